@@ -1,0 +1,109 @@
+"""Data symbols: a choice among a few values."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Literal, Self
+
+import numpy as np
+from numpy.random import Generator
+from scipy.special import ndtri
+
+from isbench.arrays import Floats, Ints, log, log_sum_exp, normalized, per_row
+from isbench.errors import Refusal
+from isbench.noise.base import Energy, Noise
+from isbench.noise.distribution import Shape, Tiltable
+from isbench.spec import Numbers
+
+
+@dataclass(frozen=True, eq=False)
+class Choice(Tiltable):
+    """Rising `values`, with their probabilities along the last axis."""
+
+    values: Floats
+    probabilities: Floats
+    discrete = True
+
+    @classmethod
+    def among(cls, values: Any) -> "Choice":
+        return cls(np.asarray(values, dtype=float), np.full(len(values), 1 / len(values)))
+
+    @property
+    def mean(self) -> Any:
+        return self.probabilities @ self.values
+
+    @property
+    def deviation(self) -> Any:
+        return np.sqrt(np.maximum(self.probabilities @ self.values**2 - self.mean**2, 0))
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return self.values[0], self.values[-1]
+
+    def sample(self, shape: Shape, rng: Generator) -> Floats:
+        uniforms = rng.random(shape)
+        if self.probabilities.ndim == 1:
+            return self.values[np.searchsorted(self._steps, uniforms, side="right")]
+        picks = np.zeros(shape, dtype=np.int16)
+        below = np.zeros(self.probabilities.shape[:-1])
+        for index in range(self.values.size - 1):
+            below += self.probabilities[..., index]
+            picks += uniforms >= below
+        return self.values.take(picks)
+
+    def log_density(self, values: Floats) -> Floats:
+        return log((values[..., None] == self.values) @ self.probabilities)
+
+    def log_survival(self, values: Floats) -> Floats:
+        return log((values[..., None] < self.values) @ self.probabilities)
+
+    def log_cdf(self, values: Floats) -> Floats:
+        return log((values[..., None] >= self.values) @ self.probabilities)
+
+    def from_normal(self, normals: Floats) -> Floats:
+        return self.values[np.searchsorted(self._normal_steps, normals)]
+
+    @cached_property
+    def _steps(self) -> Floats:
+        return np.cumsum(self.probabilities)[:-1]
+
+    @cached_property
+    def _normal_steps(self) -> Floats:
+        above = np.cumsum(self.probabilities[::-1])[::-1][1:]
+        return np.where(self._steps < 0.5, ndtri(self._steps), -ndtri(above))
+
+    def take(self, strata: Ints) -> Self:
+        if self.probabilities.ndim == 1:
+            return self
+        return replace(self, probabilities=per_row(self.probabilities, strata))
+
+    def cumulant(self, tilts: Floats) -> Floats:
+        return log_sum_exp(self._tilted_logs(tilts))
+
+    def tilted(self, tilts: Floats) -> "Choice":
+        return Choice(self.values, normalized(self._tilted_logs(tilts)))
+
+    def _tilted_logs(self, tilts: Floats) -> Floats:
+        return log(self.probabilities) + tilts[..., None] * self.values
+
+
+class ChoiceNoise(Noise):
+    """Data symbols for a Python model."""
+
+    kind: Literal["choice"] = "choice"
+    values: Numbers
+    probabilities: Numbers | None = None
+
+    def distribution(self, energy: Energy | None) -> Choice:
+        if energy is not None:
+            raise Refusal("noise.kind", "choice gives data symbols to a Python model only")
+        given = self.probabilities
+        if given is None:
+            given = np.full(self.values.size, 1 / self.values.size)
+        if given.size != self.values.size or given.min() < 0 or abs(given.sum() - 1) > 1e-6:
+            raise Refusal(
+                "noise.probabilities",
+                f"should be {self.values.size} numbers ≥ 0, one for each value, that sum to 1; "
+                f"found {given.size} that sum to {given.sum():g}",
+            )
+        values, places = np.unique(self.values[given > 0], return_inverse=True)
+        return Choice(values, np.bincount(places, given[given > 0]) / given.sum())
