@@ -1,0 +1,53 @@
+"""Models made from other models."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from isbench.arrays import Ints
+from isbench.noise.block import Block
+from isbench.noise.choice import Choice
+from isbench.noise.gaussian import Gaussian
+from isbench.systems.model import Inputs, Model, Outcome
+
+
+def one_stratum(model: Model, stratum: int) -> Model:
+    """The model in which only one stratum ever occurs."""
+    return Model(
+        model.blocks,
+        lambda inputs, strata: model.function(inputs, np.full_like(strata, stratum)),
+        conditionals={
+            name: lambda draws, build=build: one_stratum(build(draws), stratum)  # type: ignore[misc]
+            for name, build in model.conditionals.items()
+        },
+        inner=model.inner,
+        draws=model.draws,
+        warnings=model.warnings,
+    )
+
+
+def without_strata(model: Model) -> Model:
+    """The model whose stratum is one more random input, and whose others are standard normal.
+
+    The strata are ranked by how near they are to an error, so that the new input has a trend.
+    """
+    if model.strata.size == 1:
+        return model
+    everyone = np.arange(model.strata.size)
+    medians = model.from_normal(np.zeros((everyone.size, model.size)), everyone)
+    outcome = model.evaluate(medians, everyone, np.random.default_rng(0))
+    order = np.argsort(outcome.log_scores if outcome.margins is None else -outcome.margins)
+
+    def function(inputs: Inputs, _: Ints) -> Outcome:
+        strata = order[inputs[0][:, 0].astype(np.intp)]
+        own = inputs[1 : 1 + len(model.blocks)]
+        seen = [
+            block.coloured(block.distribution.take(strata).from_normal(normals))
+            for block, normals in zip(model.blocks, own, strict=True)
+        ]
+        return model.function([*seen, *inputs[1 + len(own) :]], strata)
+
+    rank = Block("stratum", 1, Choice(everyone.astype(float), model.strata[order]))
+    normal = [Block(block.name, block.size, Gaussian(1.0)) for block in model.blocks]
+    pooled = Model((rank, *normal), function, inner=model.inner, draws=model.draws)
+    return replace(pooled, warnings=model.warnings)
