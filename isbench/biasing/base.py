@@ -1,0 +1,155 @@
+"""The `[biasing]` table, and the families of proposals that an optimizer searches."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Annotated, ClassVar, Literal, NamedTuple, Protocol
+
+import numpy as np
+from numpy.random import Generator
+from pydantic import Field
+
+from isbench.arrays import Floats, Ints
+from isbench.biasing.found import Found
+from isbench.errors import Refusal
+from isbench.noise.block import Block
+from isbench.spec import Count, Spec, Word
+from isbench.systems.model import Inputs, Model, Outcome
+
+Stage = Annotated[Literal["none", "shift", "exact"], Word]
+Probe = Callable[[Model, Inputs, Ints], Outcome]  # evaluates a model, at the search's expense
+
+
+class Draw(NamedTuple):
+    inputs: Inputs
+    log_weights: Floats
+
+
+class Proposal(Protocol):
+    def draw(self, strata: Ints, rng: Generator) -> Draw:
+        """Inputs for a decision in each of `strata`, with log(true density ÷ drawn density)."""
+
+
+class BlockProposal(Protocol):
+    def draw(self, strata: Ints, rng: Generator) -> tuple[Floats, Floats]:
+        """The same for one block."""
+
+
+@dataclass(frozen=True, eq=False)
+class Blockwise:
+    """Draws each block by itself: from its own proposal, or unbiased where it has none."""
+
+    blocks: Sequence[Block]
+    parts: Sequence[BlockProposal | None]
+
+    def draw(self, strata: Ints, rng: Generator) -> Draw:
+        inputs, log_weights = [], np.zeros(strata.size)
+        for block, part in zip(self.blocks, self.parts, strict=True):
+            if part is None:
+                inputs.append(block.sample(strata, rng))
+            else:
+                values, own = part.draw(strata, rng)
+                inputs.append(values)
+                log_weights += own
+        return Draw(inputs, log_weights)
+
+
+@dataclass(frozen=True, eq=False)
+class Family(ABC):
+    """One kind of biasing on one model. What a search finds picks a proposal from it."""
+
+    model: Model
+
+    @abstractmethod
+    def proposal(self, found: Found) -> Proposal: ...
+
+    @property
+    @abstractmethod
+    def optimizer(self) -> str:
+        """The optimizer that suits it best."""
+
+    def given(self) -> Found | None:
+        """The parameters that the experiment itself states, if it does."""
+        return None
+
+    @property
+    def solvable(self) -> bool:
+        """Whether `solve` has a closed form for this model."""
+        return False
+
+    def solve(self, probe: Probe) -> Found:
+        raise NotImplementedError
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return ()
+
+    @property
+    def count(self) -> int:
+        return self.model.strata.size
+
+
+@dataclass(frozen=True, eq=False)
+class AmountFamily(Family):
+    """A family with one amount for each stratum, from 0 for no biasing upward."""
+
+    amount: float | None
+
+    @property
+    @abstractmethod
+    def unit(self) -> Floats | float:
+        """An amount that biases noticeably, from which a scan takes its bearings."""
+
+    @property
+    def limit(self) -> Floats | float:
+        return np.inf
+
+    @property
+    def optimizer(self) -> str:
+        return "analytic" if self.solvable else "scan"
+
+    def at(self, amounts: Floats, found: Found) -> Found:
+        return found.but(amounts=amounts)
+
+    def given(self) -> Found | None:
+        return None if self.amount is None else Found.of(amounts=np.full(self.count, self.amount))
+
+
+class Biasing(Spec):
+    kind: str
+    conditional: Stage = "none"
+    inner: Annotated[Count, Field(le=10_000)] = 1
+    found: Found | None = None
+
+    # It pushes one way only, so it needs a stratum for each way to fail.
+    one_way: ClassVar[bool] = False
+
+    @abstractmethod
+    def family_on(self, model: Model) -> Family: ...
+
+    def family(self, model: Model) -> Family:
+        """The family on the form of the model that suits it. Refuses what would be biased."""
+        if self.one_way and model.one_way is not None:
+            split = model.one_way()
+            if self.conditional == "none" or self.conditional in split.conditionals:
+                model = split
+        if self.conditional == "none":
+            return self.family_on(model)
+        if self.conditional not in model.conditionals:
+            offered = ", ".join(f'"{name}"' for name in ["none", *model.conditionals])
+            raise Refusal(
+                "biasing.conditional",
+                f'this system and noise have no "{self.conditional}" stage; they offer {offered}',
+            )
+        return self.family_on(model.conditionals[self.conditional](self.inner))
+
+    def unfit(self, reason: str) -> Refusal:
+        return Refusal("biasing.kind", f"{self.kind} {reason}")
+
+
+def shares_from(model: Model, log_deviations: Floats) -> Floats | None:
+    """Neyman's allocation: decisions in proportion to probability × standard deviation."""
+    if model.strata.size == 1 or not np.isfinite(log_deviations.max()):
+        return None
+    shares = model.strata * np.exp(log_deviations - log_deviations.max())
+    return shares / shares.sum()

@@ -1,0 +1,79 @@
+"""A mixture of Gaussians in normal space, each with a few directions of its own."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.random import Generator
+
+from isbench.arrays import Floats, log_sum_exp, row_sum
+from isbench.biasing.found import Component
+
+# A fit is never drawn from alone: its tails are too light for the curved or exponential ones of
+# a failure region. Each guard is (share, factor on deviations below 1, factor on those above).
+# The last raises every deviation to at least 1, which bounds the weights.
+GUARDS = ((0.76, 1.1, 1.0), (0.14, 2.5, 1.12), (0.10, np.inf, 1.25))
+UNGUARDED = ((1.0, 1.0, 1.0),)
+
+
+def _widened(deviations: Floats, narrow: float, wide: float) -> Floats:
+    return np.where(deviations <= 1, np.minimum(deviations * narrow, 1), deviations * wide)
+
+
+class Gaussians:
+    """All components, in all their guards, are drawn and evaluated by a few matrix products."""
+
+    def __init__(
+        self, components: Sequence[Component], guards: Sequence[tuple[float, ...]] = GUARDS
+    ) -> None:
+        self.means = np.array([part.mean for part in components])
+        count, size = self.means.shape
+        owned = [
+            (index, direction, deviation)
+            for index, part in enumerate(components)
+            if part.directions is not None and part.deviations is not None
+            for direction, deviation in zip(part.directions, part.deviations, strict=True)
+        ]
+        owners = np.array([index for index, _, _ in owned], dtype=np.intp)
+        self.directions = np.array([direction for _, direction, _ in owned]).reshape(-1, size)
+        self.along = row_sum(self.directions * self.means[owners])
+        ownership = owners[:, None] == np.arange(count)
+        bulk_size = size - ownership.sum(axis=0)
+        # The bulk has many dimensions, so the same factor on each would widen it far too much.
+        gentler = 1 / np.sqrt(np.maximum(bulk_size, 1))
+        scales = np.array([part.scale for part in components])
+        deviations = np.array([deviation for _, _, deviation in owned])
+        weights = np.array([part.weight for part in components])
+
+        self.scales = np.concatenate([_widened(scales, n**gentler, w**gentler) for _, n, w in guards])
+        own = np.hstack([ownership * _widened(deviations, n, w)[:, None] for _, n, w in guards])
+        own = np.where(own > 0, own, self.scales)  # [direction, guard and component]
+        self.stretch = (own - self.scales).T.copy()
+        self.curvature = (own**-2.0 - self.scales**-2.0) / 2
+        self.chances = np.outer([guard[0] for guard in guards], weights / weights.sum()).ravel()
+        volumes = size * np.log(self.scales) + np.log(own / self.scales).sum(axis=0)
+        self.constants = np.log(self.chances) - volumes
+        self.guards = len(guards)
+
+    def sample(self, count: int, rng: Generator) -> Floats:
+        picks = np.searchsorted(self.chances.cumsum()[:-1], rng.random(count))
+        normals = rng.standard_normal((count, self.means.shape[1]))
+        stretched = (normals @ self.directions.T * self.stretch.take(picks, axis=0)) @ self.directions
+        if (self.scales != 1).any():
+            normals *= self.scales.take(picks)[:, None]
+        normals += stretched
+        normals += self.means if len(self.means) == 1 else self.means[picks % len(self.means)]
+        return normals
+
+    def log_ratios(self, normals: Floats) -> Floats:
+        """[guard, component, row]: log(weighted density ÷ standard normal density)."""
+        lengths = row_sum(normals * normals)
+        distances = lengths - 2 * self.means @ normals.T + row_sum(self.means**2)[:, None]
+        offsets = self.directions @ normals.T - self.along[:, None]
+        logs = (self.constants[:, None] - self.curvature.T @ offsets**2).reshape(
+            self.guards, len(self.means), -1
+        )
+        logs -= distances / (2 * self.scales**2).reshape(self.guards, -1, 1)
+        return logs + lengths / 2
+
+    def log_weights(self, normals: Floats) -> Floats:
+        return -log_sum_exp(self.log_ratios(normals).reshape(self.chances.size, -1), axis=0)

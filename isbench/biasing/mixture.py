@@ -1,0 +1,66 @@
+"""The black-box biasing: map the inputs to standard normals, and draw from Gaussians there."""
+
+from dataclasses import dataclass
+from typing import Annotated, Literal
+
+import numpy as np
+from numpy.random import Generator
+from pydantic import Field
+
+from isbench.arrays import Ints
+from isbench.biasing.base import Biasing, Draw, Family, Proposal
+from isbench.biasing.found import Component, Found, misfit
+from isbench.biasing.gaussians import Gaussians
+from isbench.spec import Count
+from isbench.systems.derived import without_strata
+from isbench.systems.model import Model
+
+MOST_COMPONENTS = 256
+
+
+@dataclass(frozen=True, eq=False)
+class InNormalSpace:
+    model: Model
+    gaussians: Gaussians
+
+    def draw(self, strata: Ints, rng: Generator) -> Draw:
+        normals = self.gaussians.sample(strata.size, rng)
+        return Draw(self.model.from_normal(normals, strata), self.gaussians.log_weights(normals))
+
+
+@dataclass(frozen=True, eq=False)
+class MixtureFamily(Family):
+    most: int
+    optimizer = "cross-entropy"
+
+    def components(self, found: Found) -> list[Component]:
+        if not found.components or not all(self._fits(part) for part in found.components):
+            raise misfit("components")
+        return found.components
+
+    def _fits(self, part: Component) -> bool:
+        if part.mean.size != self.model.size:
+            return False
+        if part.directions is None or part.deviations is None:
+            return part.directions is None and part.deviations is None
+        rank = part.deviations.size
+        return (
+            part.directions.shape == (rank, self.model.size)
+            and bool(part.deviations.min() > 0)
+            and np.allclose(part.directions @ part.directions.T, np.eye(rank), rtol=0, atol=1e-8)
+        )
+
+    def proposal(self, found: Found) -> Proposal:
+        return InNormalSpace(self.model, Gaussians(self.components(found)))
+
+
+class Mixture(Biasing):
+    """Gaussians fitted to the errors in normal space, at most `components` of them."""
+
+    kind: Literal["mixture"] = "mixture"
+    components: Annotated[Count, Field(le=1024)] = MOST_COMPONENTS
+
+    def family_on(self, model: Model) -> Family:
+        if not model.blocks:
+            raise self.unfit("has nothing to bias: the conditional stage leaves no random input")
+        return MixtureFamily(without_strata(model), self.components)

@@ -1,0 +1,135 @@
+"""Exponential tilting: where the margin is a sum, multiply the density by e^(−θ·margin).
+
+The weight of an error is then at most the Chernoff bound, in any noise that has one.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from isbench.arrays import Bools, Floats, bisect
+from isbench.biasing.base import (
+    AmountFamily,
+    Biasing,
+    Blockwise,
+    Family,
+    Probe,
+    Proposal,
+    shares_from,
+)
+from isbench.biasing.found import Found
+from isbench.biasing.tilted_interference import InterferenceTilt
+from isbench.biasing.tilted_terms import TermTilt, tilt_of
+from isbench.errors import Refusal
+from isbench.spec import Real
+from isbench.systems.additive import Additive
+from isbench.systems.model import Model
+
+# θ × the margin at the means is about twice −log P, and far more in a deep fade.
+_LOG_RANGE = np.log([1e-4, 1e15])
+
+
+@dataclass(frozen=True, eq=False)
+class TiltingFamily(AmountFamily):
+    additive: Additive
+    solvable = True
+
+    @cached_property
+    def tilts(self) -> dict[str, TermTilt]:
+        return {term.block.name: tilt_of(term) for term in self.additive.terms}
+
+    def moments(self, thetas: Floats) -> tuple[Floats, Floats]:
+        """The log of the Chernoff bound, and the mean margin under the tilt."""
+        cumulants, means = np.sum([tilt.moments(thetas) for tilt in self.tilts.values()], axis=0)
+        return cumulants - thetas * self.additive.offsets, means + self.additive.offsets
+
+    @cached_property
+    def unit(self) -> Floats:
+        margins = np.abs(self.moments(np.zeros(self.count))[1])
+        return 1 / np.maximum(margins, 1e-9 * margins.max() + 1e-150)
+
+    @cached_property
+    def limit(self) -> Floats:
+        limits = np.broadcast_arrays(*(tilt.limit() for tilt in self.tilts.values()), self.unit)
+        return np.min(limits[:-1], axis=0) * (1 - 1e-9)
+
+    @cached_property
+    def saddle_points(self) -> Floats | None:
+        """The θ at which the mean margin is zero; none if a tail is too heavy to have one."""
+
+        def passed(logs: Floats) -> Bools:
+            return self.moments(np.exp(logs))[1] <= 0
+
+        low, high = np.log(self.unit) + _LOG_RANGE[:, None]
+        high = np.minimum(high, np.log(self.limit))
+        logs = bisect(passed, np.minimum(low, high), high, steps=28)
+        # An error that bounded noise cannot cause has no saddle point, and needs none.
+        thetas = np.where(passed(logs), np.exp(logs), np.minimum(self.unit, self.limit / 2))
+        return None if any(tilt.escapes(thetas) for tilt in self.tilts.values()) else thetas
+
+    def solve(self, probe: Probe) -> Found:
+        thetas = self.saddle_points
+        assert thetas is not None
+        bounds, margins = self.moments(thetas)
+        possible = margins <= 0
+        return Found.of(
+            amounts=thetas, shares=shares_from(self.model, np.where(possible, bounds, -np.inf))
+        )
+
+    def proposal(self, found: Found) -> Proposal:
+        thetas = found.array("amounts", self.count)
+        if (thetas > self.limit).any() or thetas.min() < 0:
+            raise Refusal(
+                "biasing.amount",
+                f"should be from 0 to below {self.limit.min():.6g}, where the tilted noise stops "
+                "being a distribution",
+            )
+        blocks = self.model.blocks
+        return Blockwise(blocks, [self.tilts[block.name].proposal(thetas) for block in blocks])
+
+
+@dataclass(frozen=True, eq=False)
+class InterferenceFamily(AmountFamily):
+    tilt: InterferenceTilt
+    solvable = True
+    unit = 1.0
+
+    @cached_property
+    def saddle_points(self) -> Floats | None:
+        def passed(log_theta: Floats) -> Bools:
+            theta = float(np.exp(log_theta))
+            return np.array(self.tilt.cumulant(theta * 1.01) > self.tilt.cumulant(theta))
+
+        theta = float(np.exp(bisect(passed, np.log(1e-4), np.log(1e4), steps=11)))
+        return None if self.tilt.escapes(theta) else np.full(self.count, theta)
+
+    def solve(self, probe: Probe) -> Found:
+        return Found.of(amounts=self.saddle_points)
+
+    def proposal(self, found: Found) -> Proposal:
+        return self.tilt.proposal(float(found.array("amounts", self.count).mean()))
+
+
+class Tilting(Biasing):
+    """Tilts every input by its own term of the margin; the amount is θ."""
+
+    kind: Literal["tilting"] = "tilting"
+    amount: Annotated[Real, Field(ge=0)] | None = None
+
+    one_way = True
+
+    def family_on(self, model: Model) -> Family:
+        additive = model.additive
+        if additive is None:
+            raise self.unfit("needs a margin that is a sum over its inputs, and this one is not")
+        family: TiltingFamily | InterferenceFamily
+        if additive.interference is None:
+            family = TiltingFamily(model, self.amount, additive)
+        else:
+            family = InterferenceFamily(model, self.amount, InterferenceTilt(model, additive))
+        if family.saddle_points is None:
+            raise self.unfit("does not exist for this noise, whose tail is heavier than exponential")
+        return family

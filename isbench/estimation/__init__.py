@@ -1,0 +1,1 @@
+"""The block estimator: batches, tallies that merge, intervals and diagnostics."""

@@ -1,0 +1,94 @@
+"""Whether the weights of an estimate allow it to be trusted.
+
+Too much bias, or a missed way of failing, gives an estimate that is far too low with a small
+sample variance. What gives it away is that a few weights carry the sum, or its variance.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from isbench.arrays import Floats
+from isbench.estimation.tally import Tally
+
+# Tuned on the cases with exact answers in benchmarks/calibration.py.
+LEAST_EFFECTIVE_ERRORS = 100
+MOST_LARGEST_SHARE = 0.04
+MOST_VARIANCE_OF_VARIANCE = 0.1
+MOST_PARETO_SHAPE = 0.55
+HEAVY_TAIL_MATTERS_FROM = 0.02  # variance of the variance
+MOST_HALVES_DISAGREEMENT = 5.0  # standard errors
+_SHORTEST_TAIL = 20
+
+
+@dataclass(frozen=True)
+class Diagnostics:
+    effective_errors: float
+    largest_share: float
+    variance_of_variance: float  # relative, of the estimated variance
+    pareto_shape: float | None
+    halves_disagreement: float
+
+    @classmethod
+    def of(cls, tally: Tally) -> "Diagnostics":
+        """For a tally with errors in it."""
+        _, variance, _, fourth = tally.central
+        # A variance at rounding level is that of equal values, and says nothing.
+        varies = variance > 1e-24 * tally.squares
+        half = tally.section_rows.size // 2
+        rows, totals = (
+            np.add.reduceat(part, [0, half]) for part in (tally.section_rows, tally.section_totals)
+        )
+        disagreement = 0.0
+        if varies and rows.all():
+            error = math.sqrt(variance / tally.rows * (1 / rows).sum())
+            disagreement = abs(totals[0] / rows[0] - totals[1] / rows[1]) / error
+        return cls(
+            tally.total**2 / tally.squares,
+            tally.largest[-1] / tally.total,
+            max(fourth / variance**2 - 1 / tally.rows, 0.0) if varies else 0.0,
+            pareto_shape(tally.largest[-_tail_length(tally.errors) :]),
+            disagreement,
+        )
+
+    def findings(self) -> list[str]:
+        """What is wrong, in plain words; nothing for an estimate that can be trusted."""
+        found = []
+        if self.effective_errors < LEAST_EFFECTIVE_ERRORS:
+            found.append(f"the errors count as only {self.effective_errors:.3g} of equal weight")
+        if self.largest_share > MOST_LARGEST_SHARE:
+            found.append(f"one decision carries {self.largest_share:.0%} of the estimate")
+        if self.variance_of_variance > MOST_VARIANCE_OF_VARIANCE:
+            found.append("a few decisions carry most of the variance")
+        heavy = self.pareto_shape is not None and self.pareto_shape > MOST_PARETO_SHAPE
+        if heavy and self.variance_of_variance > HEAVY_TAIL_MATTERS_FROM:
+            found.append(f"the weights have a heavy tail (Pareto shape {self.pareto_shape:.2f})")
+        if self.halves_disagreement > MOST_HALVES_DISAGREEMENT:
+            found.append(
+                f"the halves of the run differ by {self.halves_disagreement:.1f} standard errors"
+            )
+        return found
+
+
+def _tail_length(errors: int) -> int:
+    return max(int(min(errors / 5, 3 * math.sqrt(errors))), 1)
+
+
+def pareto_shape(largest: Floats) -> float | None:
+    """The shape of a generalized Pareto fit to rising values, by Zhang and Stephens' method.
+
+    Above 0.5 the weights behave as if their variance were infinite.
+    """
+    excesses = largest[1:] - largest[0]
+    count = excesses.size
+    if count < _SHORTEST_TAIL or excesses[count // 4] <= 1e-9 * largest[-1]:
+        return None  # too few, or tied
+    excesses = excesses / excesses[-1]
+    grid = 30 + int(math.sqrt(count))
+    rates = 1 + (1 - np.sqrt(grid / (np.arange(grid) + 0.5))) / (3 * excesses[count // 4])
+    rates = rates[rates != 0]
+    shapes = np.log1p(-rates[:, None] * excesses).mean(axis=1)
+    likelihoods = count * (np.log(-rates / shapes) - shapes - 1)
+    weights = np.exp(likelihoods - likelihoods.max())
+    return float(np.log1p(-(rates @ weights / weights.sum()) * excesses).mean())

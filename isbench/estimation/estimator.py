@@ -1,0 +1,185 @@
+"""The final estimate: rounds of batches, until the target is met or the budget is spent.
+
+The size of every round follows from the tally so far, and batches merge in order. So the result
+does not depend on how many workers there are.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+from functools import reduce
+from operator import add
+from typing import Protocol, TypeVar
+
+import numpy as np
+
+from isbench.arrays import Floats
+from isbench.estimation.diagnostics import Diagnostics
+from isbench.estimation.sampler import Batch, Sampler, chunk_rows
+from isbench.estimation.streams import Stream
+from isbench.estimation.tally import Tally
+from isbench.estimation.target import Budget, Target
+
+Item, Answer = TypeVar("Item"), TypeVar("Answer")
+
+FIRST_ROUND = 2_000
+_BATCH_CHUNKS = 32
+_ROUND_BATCHES = 512
+# A user's function may be slow, so its rounds come in small batches that workers can share.
+_OPAQUE_PIECES, _OPAQUE_SMALLEST = 8, 500
+_EVEN_SHARE = 0.05  # of the decisions go to all strata alike, in case the shares are wrong
+# With the precision met, doubtful weights get this many times the decisions to settle.
+_PATIENCE, _LEAST_PATIENCE = 8, 200_000
+_HOPELESS = 1_000_000  # biased decisions without an error
+
+
+class Mapper(Protocol):
+    def __call__(
+        self, function: Callable[[Item], Answer], items: Iterable[Item], /
+    ) -> Iterator[Answer]:
+        """The builtin `map`, or one that spreads the work and keeps its order."""
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    runs: list[Tally]
+    sampler: Sampler
+    complete: bool  # the target is met
+
+    @property
+    def tally(self) -> Tally:
+        return reduce(add, self.runs)
+
+    @property
+    def decisions(self) -> int:
+        return sum(run.rows for run in self.runs) * self.sampler.model.draws
+
+    @property
+    def findings(self) -> list[str]:
+        return _findings(self.sampler, self.tally)
+
+
+def _findings(sampler: Sampler, tally: Tally) -> list[str]:
+    counted = sampler.plain and tally.probability  # its Poisson interval is exact
+    if counted or sampler.exact or tally.total == 0:
+        return []
+    return Diagnostics.of(tally).findings()
+
+
+@dataclass
+class Estimator:
+    sampler: Sampler
+    shares: Floats | None  # from the search; without them, they follow the tally
+    target: Target
+    budget: Budget
+    stream: Stream
+    mapper: Mapper = field(default=map)
+    report: Callable[[Estimate], None] = field(default=lambda estimate: None)
+
+    def run(self) -> Estimate | None:
+        """Returns nothing if the budget allows no decision at all."""
+        draws, runs = self.sampler.model.draws, list[Tally]()
+        rows = None if self.target.decisions is None else math.ceil(self.target.decisions / draws)
+        if self.sampler.exact:
+            rows = self.sampler.model.strata.size
+        complete = True
+        for index in range(1 if self.sampler.exact else self.target.runs):
+            tally, met = self._one_run(self.stream.child(index), rows, runs)
+            runs += [tally] if tally else []
+            complete = complete and met
+            if not (tally and met):
+                break
+            rows = tally.rows  # the first run sets the length of the others
+        return Estimate(runs, self.sampler, complete) if runs else None
+
+    def _one_run(
+        self, stream: Stream, rows: int | None, earlier: list[Tally]
+    ) -> tuple[Tally | None, bool]:
+        tally, batches, draws = None, 0, self.sampler.model.draws
+        precise_at = math.inf
+        while True:
+            if rows is None:
+                if tally and self._precise(tally):
+                    precise_at = min(precise_at, tally.rows)
+                wanted = self._wanted(tally, precise_at)
+            else:
+                wanted = self._remaining(tally, rows)
+            if wanted == 0:
+                return tally, bool(tally and tally.total > 0)
+            sizes = self._batch_sizes(min(wanted, self.budget.decisions_left // draws))
+            if not sizes:
+                return tally, False
+            shares = self._shares(tally)
+            work = [Batch(n, shares, stream.child(batches + i)) for i, n in enumerate(sizes)]
+            batches += len(work)
+            for part in self.mapper(self.sampler, work):
+                tally = tally + part if tally else part
+                self.budget.spent += part.rows * draws
+                self.report(Estimate([*earlier, tally], self.sampler, False))
+                if self.budget.seconds_left <= 0:
+                    return tally, self._met(tally, rows)
+
+    def _precise(self, tally: Tally) -> bool:
+        return tally.relative_error <= self.target.precision
+
+    def _met(self, tally: Tally, rows: int | None) -> bool:
+        return self._precise(tally) if rows is None else tally.rows >= rows and tally.total > 0
+
+    def _remaining(self, tally: Tally | None, rows: int) -> int:
+        """The next round of a run of fixed length, which starts short if it must learn shares."""
+        done = tally.rows if tally else 0
+        learning = self.shares is None and self.sampler.model.strata.size > 1
+        if self.sampler.exact or self.sampler.plain or not learning:
+            return rows - done
+        step = max(4 * done, FIRST_ROUND // 2)
+        return step if 2 * step <= rows - done else rows - done
+
+    def _wanted(self, tally: Tally | None, precise_at: float) -> int:
+        """The next round of a run to a precision, or zero to stop."""
+        sections = self.target.sections
+        if tally is None:
+            rows = max(FIRST_ROUND, 2 * sections)
+        elif tally.total == 0:
+            if tally.rows >= _HOPELESS and not self.sampler.plain:
+                return 0
+            rows = 3 * tally.rows
+        elif self._precise(tally):
+            patience = max(_PATIENCE * precise_at, _LEAST_PATIENCE)
+            if tally.rows >= patience or not _findings(self.sampler, tally):
+                return 0
+            rows = tally.rows
+        else:
+            # Aim just past the target, but stop short of it while the variance is still rough.
+            ratio = min(tally.relative_error / self.target.precision, 1e3) ** 2
+            factor = 1.02 * ratio if ratio < 3 else min(0.7 * ratio, 8)
+            rows = max(math.ceil(tally.rows * (factor - 1)), tally.rows // 25)
+        return math.ceil(rows / sections) * sections
+
+    def _batch_sizes(self, rows: int) -> list[int]:
+        model, sections = self.sampler.model, self.target.sections
+        if self.sampler.exact:
+            return [rows] if rows == model.strata.size else []
+        largest = _BATCH_CHUNKS * chunk_rows(model)
+        if model.opaque:
+            largest = min(largest, max(rows // _OPAQUE_PIECES, _OPAQUE_SMALLEST), 2**16)
+        largest = max(largest, 2 * sections)
+        rows = min(rows, largest * _ROUND_BATCHES)
+        if rows < 2:
+            return []
+        count = math.ceil(rows / largest)
+        size = rows // count // sections * sections
+        sizes = np.full(count, size)
+        extra, odd = divmod(rows - size * count, sections)
+        sizes[:extra] += sections
+        sizes[-1] += odd
+        return sizes.tolist()
+
+    def _shares(self, tally: Tally | None) -> Floats:
+        strata = self.sampler.model.strata
+        shares = self.shares
+        if self.sampler.plain:
+            return strata
+        if shares is None:
+            shares = strata * tally.stratum_moments()[1] if tally else strata
+        shares = shares if shares.sum() > 0 else strata
+        return (1 - _EVEN_SHARE) * shares / shares.sum() + _EVEN_SHARE / strata.size

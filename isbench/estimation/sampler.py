@@ -1,0 +1,79 @@
+"""One batch of the final estimate: the unit of work, and of random numbers."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.random import Generator
+
+from isbench.arrays import Floats, Ints
+from isbench.biasing.base import Proposal
+from isbench.estimation.streams import Stream
+from isbench.estimation.tally import Tally
+from isbench.systems.model import Model
+
+_CHUNK_INPUTS = 2**16  # drawn at once: the arrays stay in the processor's cache
+_CHUNK_ROWS = (16, 8192)
+
+
+def chunk_rows(model: Model) -> int:
+    inputs = model.size + (model.inner.size * model.draws if model.inner else 0)
+    return int(np.clip(_CHUNK_INPUTS // max(inputs, 1), *_CHUNK_ROWS))
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    rows: int
+    shares: Floats
+    stream: Stream
+
+
+@dataclass(frozen=True, eq=False)
+class Sampler:
+    model: Model
+    proposal: Proposal
+    sections: int
+    plain: bool  # a plain count draws its strata at random too, so that it is binomial
+
+    @property
+    def exact(self) -> bool:
+        """Nothing is left to chance, so one decision for each stratum gives the answer."""
+        return not self.model.blocks and self.model.inner is None
+
+    def __call__(self, batch: Batch) -> Tally:
+        model, rng = self.model, batch.stream.generator()
+        counts, shares, stratified = self._allocate(batch, rng)
+        strata = np.repeat(np.arange(counts.size), counts)
+        log_values = np.empty(strata.size)
+        errors, probability, step = 0, True, chunk_rows(model)
+        for start in range(0, strata.size, step):
+            some = strata[start : start + step]
+            draw = self.proposal.draw(some, rng)
+            outcome = model.evaluate(draw.inputs, some, rng)
+            np.add(outcome.log_scores, draw.log_weights, out=log_values[start : start + step])
+            errors += outcome.errors or int(np.count_nonzero(outcome.log_scores > -np.inf))
+            probability &= outcome.probability
+        # An input that the true law cannot give has no weight, whatever the model made of it.
+        log_values[np.isnan(log_values)] = -np.inf
+        return Tally.of_batch(
+            log_values,
+            counts,
+            model.strata / shares,
+            shuffle=None if stratified or counts.size == 1 else rng,
+            sections=self.sections,
+            errors=errors,
+            probability=probability,
+        )
+
+    def _allocate(self, batch: Batch, rng: Generator) -> tuple[Ints, Floats, bool]:
+        """The rows of each stratum, its expected share of them, and whether that is fixed."""
+        count = batch.shares.size
+        if self.exact:
+            return np.ones(count, dtype=np.intp), np.full(count, 1 / count), True
+        rounds = batch.rows // self.sections
+        if self.plain or rounds < 2 * count:
+            return rng.multinomial(batch.rows, batch.shares), batch.shares, False
+        # Every stratum gets a row in every section, and the rest go by share.
+        bounds = np.rint(np.cumsum(batch.shares) * (rounds - count))
+        counts = self.sections * (1 + np.diff(bounds, prepend=0).astype(np.intp))
+        counts[counts.argmax()] += batch.rows - counts.sum()
+        return counts, counts / batch.rows, True
