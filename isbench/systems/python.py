@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field, PlainSerializer, PlainValidator, WithJsonSchema
 
-from isbench.errors import ModelError, Refusal
+from isbench.errors import Refusal
 from isbench.noise.base import Noise
 from isbench.spec import Word
 from isbench.systems.base import Sources, System, check_inputs
@@ -75,8 +75,8 @@ def _named(sources: Sources) -> Mapping[str, tuple[Noise, int]]:
     return sources
 
 
-def check_repeatable(model: Model, inputs: Inputs) -> None:
-    """Calls a user's function on a batch, on the batch again, and on its second half."""
+def check_repeatable(model: Model, inputs: Inputs) -> int:
+    """Calls a user's function on a batch, again, and on its second half. Returns the decisions."""
     assert isinstance(model.function, UserFunction)
     count = len(inputs[0])
 
@@ -91,16 +91,14 @@ def check_repeatable(model: Model, inputs: Inputs) -> None:
         return not np.allclose(first, second, rtol=tolerance, atol=tolerance * scale)
 
     first = values(0)
-    fault: ModelError | None = None
     if differ(first, values(0), 1e-9):
-        fault = model.function.fault(
+        raise model.function.fault(
             "gave two answers for the same inputs: it draws its own random numbers, or keeps "
             "state. isbench cannot bias those; make each a [[noise]] block"
         )
-    elif differ(first[count // 2 :], values(count // 2), 1e-4):  # single precision may differ
-        fault = model.function.fault(
+    if differ(first[count // 2 :], values(count // 2), 1e-4):  # single precision may differ
+        raise model.function.fault(
             "gave a row another answer in another batch: it draws its own random numbers, or "
             "mixes rows, as a sum or mean without axis=1 does. Each row must stand alone"
         )
-    if fault:
-        raise fault
+    return 3 * count - count // 2

@@ -1,0 +1,72 @@
+"""A model as a function of independent standard normals."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.random import Generator
+
+from isbench.arrays import Floats, Ints
+from isbench.noise.distribution import NORMAL_REACH
+from isbench.optimizers.search import Search
+from isbench.systems.model import Model, Outcome
+
+MOST_ENTRIES = 2**22  # of a batch of points
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
+    """Points of normal space, a row each, with what the model made of them."""
+
+    normals: Floats
+    log_scores: Floats
+    margins: Floats  # NaN where the model has none
+
+    def __len__(self) -> int:
+        return self.log_scores.size
+
+    def __getitem__(self, rows: Ints | slice | np.ndarray) -> "Points":  # type: ignore[type-arg]
+        return Points(self.normals[rows], self.log_scores[rows], self.margins[rows])
+
+    def __add__(self, other: "Points") -> "Points":
+        return Points(
+            np.vstack([self.normals, other.normals]),
+            np.concatenate([self.log_scores, other.log_scores]),
+            np.concatenate([self.margins, other.margins]),
+        )
+
+    @property
+    def errors(self) -> "Points":
+        return self[self.log_scores > -np.inf]
+
+
+@dataclass
+class Space:
+    model: Model
+    search: Search
+    has_margins: bool = True
+    graded: bool = False  # the scores are more than right or wrong
+
+    @property
+    def size(self) -> int:
+        return self.model.size
+
+    @property
+    def rng(self) -> Generator:
+        return self.search.rng
+
+    def fitting(self, rows: int) -> int:
+        """So many rows, or as many as fit in memory."""
+        return max(min(rows, MOST_ENTRIES // self.size), 16)
+
+    def at(self, normals: Floats) -> Points:
+        strata = np.zeros(len(normals), dtype=np.intp)
+        reached = np.clip(normals, -NORMAL_REACH, NORMAL_REACH)
+        inputs = self.model.from_normal(reached, strata)
+        outcome: Outcome = self.search.evaluate(self.model, inputs, strata)
+        self.has_margins &= outcome.margins is not None
+        self.graded |= not outcome.probability
+        margins = np.full(strata.size, np.nan) if outcome.margins is None else outcome.margins
+        return Points(normals, outcome.log_scores, margins)
+
+    def probe(self, rows: int, scale: Floats | float = 1.0) -> Points:
+        return self.at(scale * self.rng.standard_normal((self.fitting(rows), self.size)))

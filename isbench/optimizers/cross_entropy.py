@@ -1,0 +1,29 @@
+"""The cross-entropy method: weighted maximum likelihood on the errors."""
+
+from typing import Literal
+
+from isbench.biasing.affine import AffineFamily
+from isbench.biasing.base import Family
+from isbench.biasing.found import Found
+from isbench.biasing.mixture import MixtureFamily
+from isbench.optimizers.base import Optimizer
+from isbench.optimizers.blackbox.route import fit_mixture
+from isbench.optimizers.descent import Descent
+from isbench.optimizers.search import Search, Searched
+
+
+class CrossEntropy(Optimizer):
+    """Fits a mixture, or shifts and scales, to the errors, through a falling sequence of margins."""
+
+    kind: Literal["cross-entropy"] = "cross-entropy"
+
+    def objection(self, family: Family) -> str | None:
+        if isinstance(family, MixtureFamily | AffineFamily):
+            return None
+        return "needs a mixture, or a biasing that shifts or scales"
+
+    def run(self, family: Family, start: Found | None, search: Search) -> Searched:
+        if isinstance(family, MixtureFamily):
+            return fit_mixture(family, search)
+        assert isinstance(family, AffineFamily)
+        return Descent(family, search, 1).run(start)

@@ -1,0 +1,147 @@
+"""Stochastic descent on the shifts and scales of a biasing, for all strata at once.
+
+With y = score × weight, the gradient of log E[y²] is −E[y²·∇log q] ÷ E[y²], and that of the
+cross-entropy is the same with y in place of y². Dividing by the Fisher information makes the
+step a pure number, the same at 1e-3 as at 1e-12 and in any units.
+"""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from isbench.arrays import Bools, Floats, Ints, bisect, effective_count, log_sum_exp, normalized
+from isbench.biasing.affine import AffineFamily, origin
+from isbench.biasing.base import shares_from
+from isbench.biasing.found import Found
+from isbench.optimizers.direction import with_direction
+from isbench.optimizers.search import BudgetSpent, Search, Searched
+
+_ROWS_PER_PARAMETER, _LEAST_ROWS, _MOST_ROWS = 16, 400, 16_000
+_MOST_ENTRIES = 2**21  # of the gradients held at once
+_EFFECTIVE = 0.02  # share of a step's decisions that must count, or the problem is eased
+_ELITE = 0.15  # of the margins stand in for errors, while there are too few
+_SETTLED_STEPS, _MOST_STEPS, _STEPS_BEFORE_MORE_ROWS = 7, 60, 16
+_LONGEST_STEP = 2.0  # of one parameter, in standard deviations
+_NEGLIGIBLE = np.log(1e-3)
+
+
+@dataclass
+class Descent:
+    """Walks in from an easier problem, then averages a few steps on the true one."""
+
+    family: AffineFamily
+    search: Search
+    power: int  # 2 for the second moment, 1 for the cross-entropy
+    rows: int | None = None
+    step: float | None = None
+    iterations: int | None = None
+
+    def run(self, start: Found | None) -> Searched:
+        family, count = self.family, self.family.count
+        self.found = start or Found.of()
+        if self.found.amounts is not None or not getattr(family, "free", False):
+            self.found = with_direction(family, self.found, self.search)
+        self.vector = family.vector(self.found).copy()
+        self.loudness, self.settled = np.ones(count), np.zeros(count, dtype=np.intp)
+        self.average = self.vector.copy()
+        self.log_moments = np.full((2, count), -np.inf)  # summed over the settled steps
+        history: list[tuple[float, float]] = []
+        rows = self.rows or int(np.clip(_ROWS_PER_PARAMETER * self.vector.shape[1], _LEAST_ROWS, _MOST_ROWS))
+        active = np.arange(count)
+        with suppress(BudgetSpent):
+            for iteration in range(1, (self.iterations or _MOST_STEPS) + 1):
+                groups = -(-active.size * rows * family.model.size // _MOST_ENTRIES)
+                moments = [self._step(part, rows) for part in np.array_split(active, min(groups, active.size))]
+                history.append(self._progress(active, np.hstack(moments)))
+                active = active if self.iterations else self._unsettled()
+                if not active.size:
+                    break
+                if iteration % _STEPS_BEFORE_MORE_ROWS == 0 and self.rows is None:
+                    rows = min(3 * rows, _MOST_ROWS)
+        return self._result(np.array(history).reshape(-1, 2))
+
+    def _step(self, strata: Ints, rows: int) -> Floats:
+        """Moves some strata, and gives the log of each one's mean y and mean y²."""
+        family, model = self.family, self.family.model
+        found = family.from_vector(self.vector, self.found)
+        everyone = np.repeat(strata, rows)
+        draw = family.proposal(found).draw(everyone, self.search.rng)
+        outcome = self.search.evaluate(model, self._louder(draw.inputs, everyone), everyone)
+        log_weights = draw.log_weights.reshape(-1, rows)
+        logs = outcome.log_scores.reshape(-1, rows) + log_weights
+        moments = np.array([log_sum_exp(logs), log_sum_exp(2 * logs)]) - np.log(rows)
+        wanted = max(_EFFECTIVE * rows, min(8, rows / 4))
+        enough = (logs > -np.inf).sum(axis=1) >= 2 * wanted
+        true_problem = enough & (self.loudness[strata] == 1)
+        if outcome.margins is None:
+            self.loudness[strata] = np.maximum(self.loudness[strata] * np.where(enough, 0.87, 1.25), 1)
+        else:
+            margins = outcome.margins.reshape(-1, rows)
+            elite = margins <= np.quantile(margins, _ELITE, axis=1, keepdims=True, method="lower")
+            logs = np.where(enough[:, None], logs, np.where(elite, log_weights, -np.inf))
+            enough[:] = True
+        powers = self._powers(logs, wanted)
+        gradients = family.gradients(draw.inputs, everyone, found).reshape(strata.size, rows, -1)
+        fisher = np.maximum((gradients**2).mean(axis=1), 1e-300)
+        # The plain mean of ∇log q is zero in expectation; taking it off removes most of the noise.
+        weights = normalized(powers[:, None] * logs) - 1 / rows
+        pull = np.einsum("sr,srp->sp", weights, gradients) / np.sqrt(fisher)
+        lengths = (self.step or 1.0) / np.maximum(powers, 1) * enough
+        pull = np.clip(lengths[:, None] * pull, -_LONGEST_STEP, _LONGEST_STEP)
+        self.vector[strata] += pull / np.sqrt(fisher)
+        self._settle(strata, true_problem & (powers >= 1), moments)
+        return moments
+
+    def _louder(self, inputs: Any, strata: Ints) -> Any:
+        """The easier problem of a model without margins: the same link in stronger noise."""
+        if (self.loudness == 1).all():
+            return inputs
+        louder = []
+        for block, values in zip(self.family.model.blocks, inputs, strict=True):
+            centre = origin(block.distribution.take(strata))
+            factor = self.loudness[strata, None] ** block.scalable
+            louder.append(centre + factor * (values - centre))
+        return louder
+
+    def _powers(self, logs: Floats, wanted: float) -> Floats:
+        """The power of y to follow: the full one, or less where too few decisions would count."""
+
+        def too_few(powers: Floats) -> Bools:
+            return effective_count(normalized(powers[:, None] * logs)) < wanted
+
+        full = np.full(len(logs), float(self.power))
+        if not too_few(full).any():
+            return full
+        return np.exp(bisect(lambda x: too_few(np.exp(x)), np.log(1e-4 * full), np.log(full), 8))
+
+    def _settle(self, strata: Ints, arrived: Bools, moments: Floats) -> None:
+        """Averages the iterates on the true problem, the later ones more."""
+        self.settled[strata] += arrived
+        share = 3 / (np.maximum(self.settled[strata], 1) + 2)
+        self.average[strata] += share[:, None] * (self.vector - self.average)[strata]
+        self.log_moments[:, strata[arrived]] = moments[:, arrived]
+
+    def _unsettled(self) -> Ints:
+        parts = np.log(self.family.model.strata) + self.log_moments[0]
+        negligible = (self.settled > 0) & (parts < log_sum_exp(parts) + _NEGLIGIBLE)
+        return np.flatnonzero((self.settled < _SETTLED_STEPS) & ~negligible)
+
+    def _progress(self, active: Ints, moments: Floats) -> tuple[float, float]:
+        """The whole estimate, and the relative variance of one decision, at this step."""
+        logs = self.log_moments.copy()
+        logs[:, active] = moments
+        logs = np.log(self.family.model.strata) + logs / [[1], [2]]
+        rate, root = log_sum_exp(logs)
+        return np.exp(rate), np.expm1(2 * (root - rate)) if rate > -np.inf else np.nan
+
+    def _result(self, history: Floats) -> Searched:
+        shares = shares_from(self.family.model, self.log_moments[1] / 2)
+        found = self.family.from_vector(self.average, self.found).but(shares=shares)
+        curves = {"estimate": history[:, 0], "variation": history[:, 1]}
+        warning = (
+            "The descent ended before it had reached the errors of every data pattern. "
+            'Allow it more decisions, or try biasing.kind = "auto".'
+        )
+        return Searched(found, curves, () if self.settled.all() else (warning,))

@@ -1,0 +1,105 @@
+"""Pairs a biasing with an optimizer on a model: resolves `auto`, and refuses what is unsound."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+
+from isbench.biasing import BIASINGS
+from isbench.biasing.base import Biasing, Family
+from isbench.biasing.found import Found
+from isbench.errors import Refusal
+from isbench.optimizers import OPTIMIZERS
+from isbench.optimizers.base import Optimizer
+from isbench.systems.model import Model
+
+
+@dataclass(frozen=True, eq=False)
+class Method:
+    biasing: Biasing
+    optimizer: Optimizer
+    family: Family
+
+    @property
+    def stated(self) -> Found | None:
+        return self.biasing.found or self.family.given()
+
+    @property
+    def plain(self) -> bool:
+        return self.biasing.kind == "none" and self.biasing.conditional == "none"
+
+
+def pair(model: Model, biasing: Biasing, optimizer: Optimizer) -> Method:
+    """Costs no decisions, so a whole experiment can be checked before any of it runs."""
+    if biasing.kind == "auto":
+        return _automatic(model, biasing, optimizer)
+    try:
+        family = biasing.family(model)
+    except Refusal as refusal:
+        if refusal.key != "biasing.kind":
+            raise
+        others = ["auto", *(other.kind for other, _ in fitting_biasings(model, biasing.conditional))]
+        raise Refusal(refusal.key, f"{refusal.reason}. These work: {', '.join(others)}") from None
+    return _with_optimizer(biasing, optimizer, family)
+
+
+def counting(model: Model) -> Method:
+    return pair(model, BIASINGS["none"](kind="none"), OPTIMIZERS["none"](kind="none"))
+
+
+def fitting_biasings(model: Model, conditional: str) -> Iterator[tuple[Biasing, Family]]:
+    for kind in list(BIASINGS)[1:]:
+        biasing = BIASINGS[kind].model_validate({"conditional": conditional})
+        with suppress(Refusal):
+            yield biasing, biasing.family(model)
+
+
+def fitting_optimizers(family: Family) -> list[Optimizer]:
+    optimizers = [kind.model_validate({}) for kind in list(OPTIMIZERS.values())[2:]]
+    return [optimizer for optimizer in optimizers if optimizer.objection(family) is None]
+
+
+def _with_optimizer(biasing: Biasing, optimizer: Optimizer, family: Family) -> Method:
+    stated = biasing.found or family.given()
+    if optimizer.kind == "auto":
+        optimizer = OPTIMIZERS["none" if stated else family.optimizer].model_validate({})
+    objection = optimizer.objection(family)
+    if optimizer.kind == "none" and stated is None:
+        objection = f"needs the parameters of {biasing.kind} in [biasing]"
+    if objection:
+        others = ", ".join(["auto", *(other.kind for other in fitting_optimizers(family))])
+        raise Refusal(
+            "optimizer.kind", f"{optimizer.kind} {objection}. With {biasing.kind}, these work: {others}"
+        )
+    return Method(biasing, optimizer, family)
+
+
+def _automatic(model: Model, biasing: Biasing, optimizer: Optimizer) -> Method:
+    if biasing.found is not None:
+        raise Refusal("biasing.found", "belongs to one kind of biasing; name it, or remove found")
+    refusals = []
+    for kind, conditional in _preferences(model, biasing.conditional):
+        keys = {"conditional": conditional, "inner": biasing.inner}
+        candidate = BIASINGS[kind].model_validate(keys)
+        try:
+            return _with_optimizer(candidate, optimizer, candidate.family(model))
+        except Refusal as refusal:
+            refusals.append(refusal)
+    raise next((refusal for refusal in refusals if refusal.key != "biasing.kind"), refusals[0])
+
+
+def _preferences(model: Model, asked: str | None) -> Iterator[tuple[str, str]]:
+    """Biasings and conditional stages, best first, by what the model offers."""
+    stage = asked or ("exact" if "exact" in model.conditionals else "none")
+    outer = model.conditionals[stage](1).blocks if stage in model.conditionals else model.blocks
+    if outer or not asked:
+        yield "tilting", stage if outer else "none"
+    if not outer:
+        yield "none", stage
+    elif stage != "none" and not any(block.distribution.discrete for block in outer):
+        # A conditional stage leaves a smooth score, which a gradient follows well.
+        yield "translation-scaling", stage
+        yield "scaling", stage
+    yield "mixture", stage
+    # The rest serve an optimizer that the experiment names.
+    for kind in ("translation", "quasi-translation", "scaling", "none"):
+        yield kind, stage if outer else asked or "none"
