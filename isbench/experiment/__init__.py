@@ -1,0 +1,1 @@
+"""Experiment files: reading, overrides, sweeps, data and model files, and validation."""

@@ -1,0 +1,101 @@
+"""The data and model files that an experiment names. Each is read once."""
+
+import os
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from isbench import limits
+from isbench.arrays import Floats
+from isbench.errors import ExperimentError, Refusal
+from isbench.experiment.data_file import read_numbers
+from isbench.experiment.document import Document
+from isbench.experiment.model_file import ModelFunction, digest
+from isbench.experiment.text import read_bytes
+
+_FUNCTION = "system.function"
+_TABLES = ("system.codes", "covariance")  # keys that take a whole table of numbers
+
+
+def map_files(value: Any, key: str, visit: Callable[[str, Any], Any]) -> Any:
+    """A copy of the value under a key, with `visit`'s answer in place of each file's name."""
+    if isinstance(value, str) and key == _FUNCTION:
+        return visit(key, value)
+    if isinstance(value, dict):
+        if "file" in value and "." in key and key != "system.parameters":
+            return visit(key, value)
+        return {name: map_files(item, f"{key}.{name}", visit) for name, item in value.items()}
+    if isinstance(value, list) and any(isinstance(item, dict) for item in value[:1000]):
+        return [map_files(item, key, visit) for item in value]
+    return value
+
+
+class Files:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.digests: dict[str, str] = {}  # by the file's path from the experiment
+        self._loaded: dict[str, Any] = {}
+
+    def load(self, key: str, reference: Any) -> Any:
+        name = repr((reference, key.endswith(_TABLES)))
+        if name not in self._loaded:
+            try:
+                read = self._function if key == _FUNCTION else self._numbers
+                self._loaded[name] = read(key, reference)
+            except ExperimentError as error:
+                self._loaded[name] = error
+        if isinstance(self._loaded[name], ExperimentError):
+            raise Refusal(key, str(self._loaded[name]))
+        return self._loaded[name]
+
+    def _function(self, key: str, reference: str) -> ModelFunction:
+        function = ModelFunction(self._portable(reference), self.folder)
+        for file, content in function.digests.items():
+            self.digests[Path(os.path.relpath(file, self.folder.resolve())).as_posix()] = content
+        return function
+
+    def _numbers(self, key: str, reference: Document) -> Floats:
+        unknown = set(reference) - {"file", "column"}
+        if unknown or not isinstance(reference["file"], str):
+            raise ExperimentError(
+                f'should be {{ file = "name.csv" }}, with an optional column; found {reference}'
+            )
+        name = self._portable(reference["file"])
+        path = self.folder / os.path.expanduser(name)  # noqa: PTH111 - Path's raises on a bad user
+        try:
+            content = read_bytes(path, limits.DATA_BYTES)
+            self.digests[name] = digest(content)
+            return read_numbers(content, path.suffix, reference.get("column"), key.endswith(_TABLES))
+        except ExperimentError as error:
+            colon = ":" if str(error).startswith("line") else ""
+            raise ExperimentError(f"{path}{colon} {error}") from None
+
+    @staticmethod
+    def _portable(name: str) -> str:
+        if re.search(r"[\x00-\x1f]", name):
+            raise ExperimentError(
+                f"{name!r} holds a control character: in double quotes a Windows path's "
+                "backslash is an escape, so write the path with / or in '…'"
+            )
+        if os.name != "nt" and re.match(r"[A-Za-z]:[\\/]", name):
+            raise ExperimentError(
+                f"{name} is a Windows path, which this system has no drive for; give the path "
+                "from the experiment file, with /"
+            )
+        return name.replace("\\", "/")
+
+    def rebased(self, folder: Path, key: str, reference: Any) -> Any:
+        """A file's name as an experiment in another folder must give it."""
+
+        def moved(name: str) -> str:
+            path = self.folder / Path(self._portable(name)).expanduser()
+            return Path(os.path.relpath(path.resolve(), folder.resolve())).as_posix()
+
+        if key != _FUNCTION:
+            return {**reference, "file": moved(reference["file"])}
+        location, _, name = reference.rpartition(":")
+        beside = f"{location.replace('.', '/')}.py"
+        if not location.endswith(".py") and (self.folder / beside).is_file() and "." not in location:
+            location = beside
+        return f"{moved(location)}:{name}" if location.endswith(".py") else reference
