@@ -97,7 +97,9 @@ class AffineFamily(Family):
         """∇ log q at each drawn input."""
         shift, scale = (part[strata] for part in self.moves(found))
         by_shift, by_log_scale = np.zeros((2, *shift.shape))
-        for block, columns, values in zip(self.model.blocks, self.model.columns, inputs, strict=True):
+        for block, columns, values in zip(
+            self.model.blocks, self.model.columns, inputs, strict=True
+        ):
             if not block.scalable:
                 continue
             law = block.distribution.take(strata)

@@ -46,7 +46,9 @@ class Cells:
         masses = normalized(log_masses)
         self.model, self.tails = model, [part.ravel() for part in _tails(edges)]
         self.log_weights = (_log_masses(edges) - np.maximum(log(masses), -1e300)).ravel()
-        self.steps = (np.minimum(masses.cumsum(axis=1), 1) + np.arange(len(masses))[:, None]).ravel()
+        self.steps = (
+            np.minimum(masses.cumsum(axis=1), 1) + np.arange(len(masses))[:, None]
+        ).ravel()
 
     def draw(self, strata: Ints, rng: Generator) -> Draw:
         cells = np.searchsorted(self.steps, strata + rng.random(strata.size), side="right")

@@ -51,7 +51,9 @@ class FillFamily(DirectedFamily):
     def warnings(self) -> tuple[str, ...]:
         for block in filter(self.biasing.can_move, self.model.blocks):
             law = block.distribution
-            near, nearer = (law.log_density(law.support[0] + law.deviation * x) for x in (1e-4, 1e-8))
+            near, nearer = (
+                law.log_density(law.support[0] + law.deviation * x) for x in (1e-4, 1e-8)
+            )
             if np.any(nearer < near - 1) or np.any(near == -np.inf):
                 return (
                     "This noise has zero density at its edge, so fill has an infinite variance "

@@ -44,7 +44,9 @@ class Gaussians:
         deviations = np.array([deviation for _, _, deviation in owned])
         weights = np.array([part.weight for part in components])
 
-        self.scales = np.concatenate([_widened(scales, n**gentler, w**gentler) for _, n, w in guards])
+        self.scales = np.concatenate(
+            [_widened(scales, n**gentler, w**gentler) for _, n, w in guards]
+        )
         own = np.hstack([ownership * _widened(deviations, n, w)[:, None] for _, n, w in guards])
         own = np.where(own > 0, own, self.scales)  # [direction, guard and component]
         self.stretch = (own - self.scales).T.copy()
@@ -57,7 +59,9 @@ class Gaussians:
     def sample(self, count: int, rng: Generator) -> Floats:
         picks = np.searchsorted(self.chances.cumsum()[:-1], rng.random(count))
         normals = rng.standard_normal((count, self.means.shape[1]))
-        stretched = (normals @ self.directions.T * self.stretch.take(picks, axis=0)) @ self.directions
+        stretched = (
+            normals @ self.directions.T * self.stretch.take(picks, axis=0)
+        ) @ self.directions
         if (self.scales != 1).any():
             normals *= self.scales.take(picks)[:, None]
         normals += stretched

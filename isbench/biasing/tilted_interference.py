@@ -83,7 +83,10 @@ class _TwoStages:
         tilt, (users, count) = self.tilt, self.chances.shape
         uniforms = rng.random((users, strata.size))
         states = np.column_stack(
-            [np.searchsorted(steps[:-1], u) for steps, u in zip(self.cumulative, uniforms, strict=True)]
+            [
+                np.searchsorted(steps[:-1], u)
+                for steps, u in zip(self.cumulative, uniforms, strict=True)
+            ]
         )
         log_weights = -np.log(count * self.chances[np.arange(users), states]).sum(axis=1)
         outer = [states.astype(float), *(b.sample(strata, rng) for b in tilt.model.blocks[1:-1])]

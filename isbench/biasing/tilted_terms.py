@@ -37,7 +37,9 @@ class TermTilt(Protocol):
 
 def tilt_of(term: Term) -> TermTilt:
     law = term.block.distribution
-    return ClosedTilt(term, law) if isinstance(law, Tiltable) and not term.shape else TableTilt(term)
+    return (
+        ClosedTilt(term, law) if isinstance(law, Tiltable) and not term.shape else TableTilt(term)
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +74,9 @@ class _Tilted:
 
     def draw(self, strata: Ints, rng: Generator) -> tuple[Floats, Floats]:
         values = self.law.take(strata).sample((strata.size, self.tilts.shape[1]), rng)
-        return values, per_row(self.cumulants, strata) - row_dot(values, per_row(self.tilts, strata))
+        return values, per_row(self.cumulants, strata) - row_dot(
+            values, per_row(self.tilts, strata)
+        )
 
 
 class TableTilt:

@@ -131,5 +131,7 @@ class Tilting(Biasing):
         else:
             family = InterferenceFamily(model, self.amount, InterferenceTilt(model, additive))
         if family.saddle_points is None:
-            raise self.unfit("does not exist for this noise, whose tail is heavier than exponential")
+            raise self.unfit(
+                "does not exist for this noise, whose tail is heavier than exponential"
+            )
         return family

@@ -10,7 +10,9 @@ from isbench.design.whole import first_positive
 _SURVEY = 9  # evenly spaced values, so that the descent starts in the deepest valley
 
 
-def minimise(design: Design, objective: Objective, root: Root, quantile: float, whole: bool) -> None:
+def minimise(
+    design: Design, objective: Objective, root: Root, quantile: float, whole: bool
+) -> None:
     low, high = root.low, root.high
     if whole:
         _minimise_whole(objective, root)

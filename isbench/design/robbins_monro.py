@@ -8,7 +8,9 @@ from isbench.design.spec import Design
 from isbench.design.whole import first_positive, positive
 
 
-def reach_level(design: Design, objective: Objective, root: Root, quantile: float, whole: bool) -> None:
+def reach_level(
+    design: Design, objective: Objective, root: Root, quantile: float, whole: bool
+) -> None:
     assert design.error_rate is not None
     low, high, level = root.low, root.high, math.log(design.error_rate)
     ends = [objective.log_rate(bound, FIRST_DECISIONS).value for bound in (low, high)]

@@ -53,7 +53,9 @@ def _place(table: Table, column: str | int) -> int:
         if places:
             return places[0]
     if not table.names:
-        raise ExperimentError(f"has no header to find {column!r} in; give a number from 1 to {width}")
+        raise ExperimentError(
+            f"has no header to find {column!r} in; give a number from 1 to {width}"
+        )
     nearest = difflib.get_close_matches(column, table.names, n=1, cutoff=0)[0]
     raise ExperimentError(
         f"has no column {column!r}; did you mean {nearest!r}? It has {', '.join(table.names[:20])}"
@@ -86,9 +88,13 @@ def _read_npy(content: bytes) -> Any:
         with warnings.catch_warnings(action="ignore"):
             file = io.BytesIO(content)
             first = npy.read_magic(file) == (1, 0)
-            shape, _, dtype = (npy.read_array_header_1_0 if first else npy.read_array_header_2_0)(file)
+            shape, _, dtype = (npy.read_array_header_1_0 if first else npy.read_array_header_2_0)(
+                file
+            )
             if dtype.kind not in "biuf":
-                raise ExperimentError(f"holds {dtype} values, not real numbers; pickles are never read")
+                raise ExperimentError(
+                    f"holds {dtype} values, not real numbers; pickles are never read"
+                )
             _check_size(shape)
             return np.load(io.BytesIO(content), allow_pickle=False)
     except ExperimentError:
@@ -104,7 +110,9 @@ def _read_mat(content: bytes, column: str | int | None) -> tuple[Any, int | None
     try:
         with warnings.catch_warnings(action="error"):
             listed = whosmat(io.BytesIO(content))
-            shapes = {name: shape for name, shape, kind in listed if kind.startswith(_NUMERIC_CLASSES)}
+            shapes = {
+                name: shape for name, shape, kind in listed if kind.startswith(_NUMERIC_CLASSES)
+            }
             lists = [name for name, shape in shapes.items() if math.prod(shape) > 1] or list(shapes)
             name = column if isinstance(column, str) else lists[0] if len(lists) == 1 else None
             if name not in shapes:
@@ -120,4 +128,6 @@ def _read_mat(content: bytes, column: str | int | None) -> tuple[Any, int | None
     except Exception as error:  # as above
         raise ExperimentError(f"is no readable .mat file: {error}") from None
     array = np.asarray(array)
-    return array.T if len(array) == 1 and column == 1 else array, None if isinstance(column, str) else column
+    return array.T if len(array) == 1 and column == 1 else array, None if isinstance(
+        column, str
+    ) else column

@@ -53,7 +53,9 @@ def as_document(value: Any, depth: int = 0) -> Any:
         raise ExperimentError(_TOO_DEEP)
     if isinstance(value, Mapping):
         return {
-            str(key): as_document(item, depth + 1) for key, item in value.items() if item is not None
+            str(key): as_document(item, depth + 1)
+            for key, item in value.items()
+            if item is not None
         }
     if isinstance(value, list | tuple | range):
         return [item if type(item) is float else as_document(item, depth + 1) for item in value]

@@ -28,7 +28,9 @@ _ENOUGH_MISTAKES = 50
 def load(source: Source, overrides: Mapping[str, Any] | None = None) -> "Experiment":
     """Reads and validates every point. Raises one error, that names the file and all mistakes."""
     if not isinstance(source, Mapping | str | os.PathLike):
-        raise ExperimentError(f"an experiment is a path or a dictionary, not {type(source).__name__}")
+        raise ExperimentError(
+            f"an experiment is a path or a dictionary, not {type(source).__name__}"
+        )
     path = None if isinstance(source, Mapping) else Path(source)
     name = "experiment" if path is None else str(path)
     with named(name):
@@ -54,19 +56,25 @@ class Experiment:
         self._last: dict[str, tuple[Any, Any, Any]] = {}
         self._refusals: list[Refusal] = []
         self.sweep, self.expect = Sweep([[]]), Expect()
-        self._pins = {key: value for key, value in overrides.items() if key.split(".")[0] != "sweep"}
+        self._pins = {
+            key: value for key, value in overrides.items() if key.split(".")[0] != "sweep"
+        }
         for key, value in overrides.items():
             with self._collecting():
                 document = _overridden(document, key, value)
         self.document = document
         self._refusals += [
-            Refusal(key, f"is unknown; {nearest(key, _KEYS)}") for key in document if key not in _KEYS
+            Refusal(key, f"is unknown; {nearest(key, _KEYS)}")
+            for key in document
+            if key not in _KEYS
         ]
         with self._collecting():
             expect = map_files(document.get("expect", {}), "expect", self.files.load)
             self.expect = validated(Expect, expect, "expect")
         with self._collecting():
-            sweep = Sweep.read(document.get("sweep", {}), lambda file: self.files.load("sweep", file))
+            sweep = Sweep.read(
+                document.get("sweep", {}), lambda file: self.files.load("sweep", file)
+            )
             for key, value in self._pins.items():
                 sweep = sweep.pinned(key, value)
             self.sweep = sweep
@@ -136,7 +144,9 @@ class Experiment:
         with suppress(Mistakes):  # reported with the other tables, below
             if design := READERS["design"](document.get("design", {})):
                 if any(same_setting(design.parameter, key) for key in self.places[index].values):
-                    refusals.append(Refusal("design.parameter", "is also swept; remove one of them"))
+                    refusals.append(
+                        Refusal("design.parameter", "is also swept; remove one of them")
+                    )
                 document = with_value(document, design.parameter, float(design.bounds[0]))
         tables, specs, seed = {}, {}, 0
         try:
@@ -181,7 +191,8 @@ def _overridden(document: Document, key: str, value: Any) -> Document:
     # What follows is itself a dotted key, and names an axis.
     axis, grids = axis.strip("\"'"), document.get("sweep", {})
     changed = [
-        {axis if same_setting(axis, name) else name: item for name, item in grid.items()} | {axis: value}
+        {axis if same_setting(axis, name) else name: item for name, item in grid.items()}
+        | {axis: value}
         for grid in (grids if isinstance(grids, list) else [grids])
         if isinstance(grid, dict)
     ]

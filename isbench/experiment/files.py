@@ -66,7 +66,9 @@ class Files:
         try:
             content = read_bytes(path, limits.DATA_BYTES)
             self.digests[name] = digest(content)
-            return read_numbers(content, path.suffix, reference.get("column"), key.endswith(_TABLES))
+            return read_numbers(
+                content, path.suffix, reference.get("column"), key.endswith(_TABLES)
+            )
         except ExperimentError as error:
             colon = ":" if str(error).startswith("line") else ""
             raise ExperimentError(f"{path}{colon} {error}") from None
@@ -96,6 +98,10 @@ class Files:
             return {**reference, "file": moved(reference["file"])}
         location, _, name = reference.rpartition(":")
         beside = f"{location.replace('.', '/')}.py"
-        if not location.endswith(".py") and (self.folder / beside).is_file() and "." not in location:
+        if (
+            not location.endswith(".py")
+            and (self.folder / beside).is_file()
+            and "." not in location
+        ):
             location = beside
         return f"{moved(location)}:{name}" if location.endswith(".py") else reference

@@ -28,10 +28,14 @@ def json_schema() -> dict[str, Any]:
     registries: list[Mapping[str, type[Spec]]] = [SYSTEMS, NOISES, BIASINGS, OPTIMIZERS]
     specs = [spec for registry in registries for spec in registry.values()]
     specs += [Target, Design, Expect, Heading, BlockHeading]
-    definitions = _standard(models_json_schema([(spec, "validation") for spec in specs])[1]["$defs"])
+    definitions = _standard(
+        models_json_schema([(spec, "validation") for spec in specs])[1]["$defs"]
+    )
     for spec in specs:
         definitions[spec.__name__].pop("required", None)  # any key may be left to the sweep
-    heading, block = (definitions.pop(spec.__name__)["properties"] for spec in (Heading, BlockHeading))
+    heading, block = (
+        definitions.pop(spec.__name__)["properties"] for spec in (Heading, BlockHeading)
+    )
     for spec in NOISES.values():
         noise = definitions[spec.__name__]
         definitions[f"{spec.__name__}Block"] = noise | {

@@ -60,5 +60,7 @@ def flattened(table: Any, prefix: str = "") -> dict[str, Any]:
         table = {str(item.get("name", place)): item for place, item in enumerate(table)}
     if not isinstance(table, dict):
         return {prefix: table}
-    parts = (flattened(item, f"{prefix}.{name}" if prefix else name) for name, item in table.items())
+    parts = (
+        flattened(item, f"{prefix}.{name}" if prefix else name) for name, item in table.items()
+    )
     return {key: value for part in parts for key, value in part.items()}

@@ -49,7 +49,9 @@ class ModelFunction:
             raise ExperimentError(f"{location} has no function {name!r}{hint}")
         self.__wrapped__: Callable[..., Any] = function  # where inspect.signature looks
         files = [getattr(one, "__file__", None) for one in (module, *self.neighbours)]
-        self.digests = {file: digest(Path(file).read_bytes()) for file in files if file and Path(file).is_file()}
+        self.digests = {
+            file: digest(Path(file).read_bytes()) for file in files if file and Path(file).is_file()
+        }
 
     def __call__(self, **arguments: Any) -> Any:
         return self.__wrapped__(**arguments)
@@ -73,7 +75,9 @@ class ModelFunction:
             try:
                 module = importlib.import_module(location) if source is None else self._run(source)
             except (Exception, SystemExit) as error:
-                raise ModelError(f"{location} could not be loaded:\n{own_traceback(error)}") from None
+                raise ModelError(
+                    f"{location} could not be loaded:\n{own_traceback(error)}"
+                ) from None
             finally:
                 del sys.path[: 1 if self.path else 2]
                 new = {name: sys.modules[name] for name in set(sys.modules) - before}

@@ -23,7 +23,9 @@ def with_defaults(experiment: Experiment) -> Document:
                 seen[place], given = spec, spec.model_fields_set - {"kind"}
                 own = spec.model_dump(exclude=given, exclude_none=True, by_alias=True)
                 known = shared.get(place, own)
-                shared[place] = {key: value for key, value in known.items() if own.get(key) == value}
+                shared[place] = {
+                    key: value for key, value in known.items() if own.get(key) == value
+                }
     written = experiment.document
     document: Document = {"schema": SCHEMA, "seed": 0}
     document |= {key: written[key] for key in ("title", "seed") if key in written}
@@ -74,13 +76,17 @@ def resolved(
         elif "design" in point:
             values["design"] = point["design"]
         if biasing is not None:
-            kept = {key: value for key, value in values.items() if _still_holds(key, value, biasing)}
+            kept = {
+                key: value for key, value in values.items() if _still_holds(key, value, biasing)
+            }
             values = {"biasing": biasing, "optimizer": {"kind": "none"}, **kept}
         for key, value in experiment.pins_inside_swept(index).items():
             if biasing is None or _still_holds(key, value, biasing):
                 values[key] = value
         grids.append({key: [map_files(value, key, rebase)] for key, value in values.items()})
-    kept = {key: value for key, value in document.items() if key not in ("sweep", "design", "expect")}
+    kept = {
+        key: value for key, value in document.items() if key not in ("sweep", "design", "expect")
+    }
     expect = experiment.expectations(strict=False).model_dump(exclude_none=True, exclude={"design"})
     return {
         **{key: map_files(value, key, rebase) for key, value in kept.items()},

@@ -78,7 +78,9 @@ class BlockHeading(Spec):
 def _sources(tables: Any) -> Sources:
     if not isinstance(tables, list):
         if isinstance(tables, dict) and "name" in tables:
-            raise Mistakes([Refusal("noise", "a named block is written [[noise]], in double brackets")])
+            raise Mistakes(
+                [Refusal("noise", "a named block is written [[noise]], in double brackets")]
+            )
         return of_kind(NOISES, tables, "noise", "gaussian")
     blocks, refusals = dict[str, tuple[Noise, int]](), list[Refusal]()
     for number, table in enumerate(tables, 1):
@@ -87,7 +89,10 @@ def _sources(tables: Any) -> Sources:
         own = {name: table[name] for name in BlockHeading.model_fields if name in table}
         rest = {name: value for name, value in table.items() if name not in own}
         parts = []
-        for read in (partial(validated, BlockHeading, own, key), partial(of_kind, NOISES, rest, key, "gaussian")):
+        for read in (
+            partial(validated, BlockHeading, own, key),
+            partial(of_kind, NOISES, rest, key, "gaussian"),
+        ):
             try:
                 parts.append(read())
             except Mistakes as mistakes:
@@ -130,7 +135,9 @@ class Settings:
         assert self.design is not None
         key = self.design.parameter
         tables, section = with_value(self.tables, key, value), key.split(".")[0]
-        return Settings(**{**vars(self), "tables": tables, section: READERS[section](tables[section])})
+        return Settings(
+            **{**vars(self), "tables": tables, section: READERS[section](tables[section])}
+        )
 
     @property
     def takes_whole_numbers(self) -> bool:

@@ -123,7 +123,8 @@ def _axes(table: Document, prefix: str, numbers: Callable[[Document], Any]) -> l
         values = given.tolist() if isinstance(given, np.ndarray) else given
         if not isinstance(values, list) or not values:
             raise Refusal(
-                f"sweep.{key}", f"should be a list of values or {{ start, stop, step }}; found {given!r}"
+                f"sweep.{key}",
+                f"should be a list of values or {{ start, stop, step }}; found {given!r}",
             )
         axes.append(Axis(key, values, len(values), list(range(len(values)))))
     return axes
@@ -131,7 +132,9 @@ def _axes(table: Document, prefix: str, numbers: Callable[[Document], Any]) -> l
 
 def _range(given: Document, key: str) -> list[Any]:
     parts = [given.get(part) for part in _RANGE]
-    if len(given) != 3 or not all(type(part) in (int, float) and abs(part) <= limits.MAGNITUDE for part in parts):  # type: ignore[arg-type]
+    if len(given) != 3 or not all(
+        type(part) in (int, float) and abs(part) <= limits.MAGNITUDE for part in parts
+    ):  # type: ignore[arg-type]
         raise Refusal(key, f"should have the three numbers start, stop and step; found {given}")
     # In decimal, so that 0.1 + 0.2 is the 0.3 that was meant.
     start, stop, step = (Decimal(str(part)) for part in parts)

@@ -42,7 +42,9 @@ def decode(content: bytes) -> str:
             continue
         if not _CONTROL.search(text):
             # A DOS end-of-file mark, and the byte-order marks of files joined together, are no text.
-            return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a").replace("\ufeff", "")
+            return (
+                text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a").replace("\ufeff", "")
+            )
     raise ExperimentError("is not text in UTF-8, UTF-16 or Windows-1252, or is cut short")
 
 

@@ -16,7 +16,7 @@ _NUMBER = r"[+-]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:[eEdD][+-]?[0-9]+)?"
 _IS_NUMBER = re.compile(_NUMBER)
 _NUMERIC_LINE = re.compile(r"[\s,;\"]*[+-]?[.,]?[0-9][0-9eEdD+\-.,;\s\"]*")
 _NOT_FINITE = re.compile(r"[+-]?(nan|inf|infinity|n/?a|null)|#[A-Z/0]+[!?]?", re.IGNORECASE)
-_BLANK = " \t,;\"\x0b\x0c"
+_BLANK = ' \t,;"\x0b\x0c'
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|DIV/0!|VALUE!|REF!|NUM!|NAME\?|NULL!)")
 
 
@@ -54,7 +54,11 @@ def _has_content(line: str) -> bool:
 
 def _starts_the_data(line: str) -> bool:
     cells = [cell for cell in re.split(r"[\s,;\"]+", line[:1000]) if cell][:20]
-    return bool(cells) and all(_IS_NUMBER.fullmatch(c) or _NOT_FINITE.fullmatch(c) for c in cells) and not _is_comment(line)
+    return (
+        bool(cells)
+        and all(_IS_NUMBER.fullmatch(c) or _NOT_FINITE.fullmatch(c) for c in cells)
+        and not _is_comment(line)
+    )
 
 
 def _separator(rows: list[str], header: str, first_line: int) -> str | None:
@@ -152,7 +156,11 @@ def _check_nothing_lost(above: list[str], separator: str | None, width: int) -> 
             continue
         cells = _split(line, separator)
         numeric = [bool(re.match(r"[+-]?[.,]?[0-9]", cell)) for cell in cells]
-        if numeric[:1] == [True] and len(cells) == width and (all(numeric) or _IS_NUMBER.fullmatch(cells[0])):
+        if (
+            numeric[:1] == [True]
+            and len(cells) == width
+            and (all(numeric) or _IS_NUMBER.fullmatch(cells[0]))
+        ):
             _checked(cells, width, number, number)
         return
 

@@ -32,7 +32,9 @@ class Mistakes(ExperimentError):
 def nearest(word: str, known: Iterable[str]) -> str:
     choices = list(known)
     closest = difflib.get_close_matches(word.lower()[:100], choices, n=1, cutoff=0)
-    return f"did you mean {closest[0]!r}? Known: {', '.join(choices)}" if closest else "none is known"
+    return (
+        f"did you mean {closest[0]!r}? Known: {', '.join(choices)}" if closest else "none is known"
+    )
 
 
 def of_kind(

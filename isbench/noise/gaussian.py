@@ -87,9 +87,7 @@ class GaussianNoise(LevelledNoise):
             return None
         key = "noise.correlation" if self.covariance is None else "noise.covariance"
         if size > limits.COLOURED_INPUTS:
-            raise Refusal(
-                key, f"covers {size:,} samples; the limit is {limits.COLOURED_INPUTS:,}"
-            )
+            raise Refusal(key, f"covers {size:,} samples; the limit is {limits.COLOURED_INPUTS:,}")
         try:
             return np.linalg.cholesky(self._correlation_matrix(size))
         except np.linalg.LinAlgError:

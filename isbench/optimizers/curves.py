@@ -106,7 +106,9 @@ class GridOptimizer(Optimizer):
         found = family.at(amounts, runs.found.but(shares=shares))
         return Searched(found, shown, (warning,) if unclear.size and not self.decisions else ())
 
-    def _shown(self, curves: Curves, cost: Floats, row: int, rows: int, best: float) -> dict[str, Any]:
+    def _shown(
+        self, curves: Curves, cost: Floats, row: int, rows: int, best: float
+    ) -> dict[str, Any]:
         """The curves of the stratum with the most errors."""
         return {
             "amount": curves.amounts[row],

@@ -48,12 +48,17 @@ class Descent:
         self.average = self.vector.copy()
         self.log_moments = np.full((2, count), -np.inf)  # summed over the settled steps
         history: list[tuple[float, float]] = []
-        rows = self.rows or int(np.clip(_ROWS_PER_PARAMETER * self.vector.shape[1], _LEAST_ROWS, _MOST_ROWS))
+        rows = self.rows or int(
+            np.clip(_ROWS_PER_PARAMETER * self.vector.shape[1], _LEAST_ROWS, _MOST_ROWS)
+        )
         active = np.arange(count)
         with suppress(BudgetSpent):
             for iteration in range(1, (self.iterations or _MOST_STEPS) + 1):
                 groups = -(-active.size * rows * family.model.size // _MOST_ENTRIES)
-                moments = [self._step(part, rows) for part in np.array_split(active, min(groups, active.size))]
+                moments = [
+                    self._step(part, rows)
+                    for part in np.array_split(active, min(groups, active.size))
+                ]
                 history.append(self._progress(active, np.hstack(moments)))
                 active = active if self.iterations else self._unsettled()
                 if not active.size:
@@ -76,7 +81,9 @@ class Descent:
         enough = (logs > -np.inf).sum(axis=1) >= 2 * wanted
         true_problem = enough & (self.loudness[strata] == 1)
         if outcome.margins is None:
-            self.loudness[strata] = np.maximum(self.loudness[strata] * np.where(enough, 0.87, 1.25), 1)
+            self.loudness[strata] = np.maximum(
+                self.loudness[strata] * np.where(enough, 0.87, 1.25), 1
+            )
         else:
             margins = outcome.margins.reshape(-1, rows)
             elite = margins <= np.quantile(margins, _ELITE, axis=1, keepdims=True, method="lower")

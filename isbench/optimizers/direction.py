@@ -15,12 +15,16 @@ _LOUDNESS = (1.0, 2.0, 3.0, 5.0, 8.0)
 _LEAST_SPREAD = 0.03  # share of rows that differ from the rest
 
 
+def lacks_direction(family: Family, found: Found) -> bool:
+    directed = isinstance(family, DirectedFamily) and family.known_direction() is None
+    return directed and found.direction is None
+
+
 def with_direction(family: Family, found: Found, search: Search) -> Found:
     """Adds a direction for each stratum, where the family needs one and has none."""
-    if not isinstance(family, DirectedFamily) or family.known_direction() is not None:
+    if not lacks_direction(family, found):
         return found
-    if found.direction is not None:
-        return found
+    assert isinstance(family, DirectedFamily)
     rows = [_regress(family, stratum, search) for stratum in range(family.count)]
     return found.but(direction=np.array(rows))
 
@@ -30,7 +34,9 @@ def _regress(family: DirectedFamily, stratum: int, search: Search) -> Floats:
     rows = min(max(_ROWS_PER_INPUT * model.size, _LEAST_ROWS), _MOST_ENTRIES // model.size)
     strata = np.full(rows, stratum)
     for loudness in _LOUDNESS:
-        inputs = model.from_normal(loudness * search.rng.standard_normal((rows, model.size)), strata)
+        inputs = model.from_normal(
+            loudness * search.rng.standard_normal((rows, model.size)), strata
+        )
         outcome = search.evaluate(model, inputs, strata)
         danger = outcome.log_scores if outcome.margins is None else -outcome.margins
         finite = danger[np.isfinite(danger)]

@@ -1,6 +1,6 @@
 """Pairs a biasing with an optimizer on a model: resolves `auto`, and refuses what is unsound."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -10,6 +10,7 @@ from isbench.biasing.found import Found
 from isbench.errors import Refusal
 from isbench.optimizers import OPTIMIZERS
 from isbench.optimizers.base import Optimizer
+from isbench.optimizers.direction import lacks_direction
 from isbench.systems.model import Model
 
 
@@ -22,6 +23,10 @@ class Method:
     @property
     def stated(self) -> Found | None:
         return self.biasing.found or self.family.given()
+
+    @property
+    def seeks_direction(self) -> bool:
+        return lacks_direction(self.family, self.stated or Found.of())
 
     @property
     def plain(self) -> bool:
@@ -37,7 +42,10 @@ def pair(model: Model, biasing: Biasing, optimizer: Optimizer) -> Method:
     except Refusal as refusal:
         if refusal.key != "biasing.kind":
             raise
-        others = ["auto", *(other.kind for other, _ in fitting_biasings(model, biasing.conditional))]
+        others = [
+            "auto",
+            *(other.kind for other, _ in fitting_biasings(model, biasing.conditional)),
+        ]
         raise Refusal(refusal.key, f"{refusal.reason}. These work: {', '.join(others)}") from None
     return _with_optimizer(biasing, optimizer, family)
 
@@ -68,7 +76,8 @@ def _with_optimizer(biasing: Biasing, optimizer: Optimizer, family: Family) -> M
     if objection:
         others = ", ".join(["auto", *(other.kind for other in fitting_optimizers(family))])
         raise Refusal(
-            "optimizer.kind", f"{optimizer.kind} {objection}. With {biasing.kind}, these work: {others}"
+            "optimizer.kind",
+            f"{optimizer.kind} {objection}. With {biasing.kind}, these work: {others}",
         )
     return Method(biasing, optimizer, family)
 
@@ -103,3 +112,13 @@ def _preferences(model: Model, asked: str | None) -> Iterator[tuple[str, str]]:
     # The rest serve an optimizer that the experiment names.
     for kind in ("translation", "quasi-translation", "scaling", "none"):
         yield kind, stage if outer else asked or "none"
+
+
+def warm_starts(build: Callable[[], Model], biasing: Biasing, optimizer: Optimizer) -> bool:
+    """Whether a point's search starts from its neighbour's, and so must wait for it.
+
+    A search that `auto` chose never does: a neighbour may fail in another way.
+    """
+    if optimizer.kind == "auto" and biasing.kind != "auto":
+        optimizer = pair(build(), biasing, optimizer).optimizer
+    return getattr(optimizer, "warm_start", False)

@@ -41,6 +41,7 @@ class Search:
     warm: Found | None = None  # from the neighbouring point of a sweep
 
     def __post_init__(self) -> None:
+        self._caller: tuple[Model | None, Any] = None, None  # kept, so that workers get it once
         self._most = self.budget.spent + SEARCH_SHARE * self.budget.decisions_left
         self._reserve = (1 - SEARCH_SHARE) * self.budget.seconds_left
 
@@ -56,10 +57,11 @@ class Search:
             step = min(step, max(-(-strata.size // _OPAQUE_PIECES), _OPAQUE_SMALLEST))
         starts = range(0, strata.size, step)
         pieces = [([x[at : at + step] for x in inputs], strata[at : at + step]) for at in starts]
-        # A user's function has no inner inputs, so its pieces use no random numbers.
-        mapper = self.mapper if model.opaque else map
-        outcomes = []
-        for outcome in mapper(partial(_evaluate, model, None if model.opaque else self.rng), pieces):
+        if self._caller[0] is not model:
+            # A user's function has no inner inputs, so its pieces use no random numbers.
+            self._caller = model, partial(_evaluate, model, None if model.opaque else self.rng)
+        mapper, outcomes = self.mapper if model.opaque else map, []
+        for outcome in mapper(self._caller[1], pieces):
             self.budget.spent += outcome.log_scores.size * model.draws
             self.report(self.budget.spent)
             outcomes.append(outcome)
@@ -79,7 +81,9 @@ class Search:
         for start in range(0, everyone.size, step):
             draw = proposal.draw(everyone[start : start + step], self.rng)
             outcome = self.evaluate(model, draw.inputs, everyone[start : start + step])
-            parts.append(np.nan_to_num(outcome.log_scores + draw.log_weights, nan=-np.inf, neginf=-np.inf))
+            parts.append(
+                np.nan_to_num(outcome.log_scores + draw.log_weights, nan=-np.inf, neginf=-np.inf)
+            )
         return np.concatenate(parts).reshape(strata.size, rows)
 
 

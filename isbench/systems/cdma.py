@@ -52,7 +52,9 @@ class Interferers:
     def blocks(self) -> tuple[Block, ...]:
         users = len(self.codes)
         states = Block("states", users, Choice.among(np.arange(4 * self.delays * self.cells**2)))
-        return (states,) if self.synchronous else (states, Block("places", 2 * users, UnitUniform()))
+        return (
+            (states,) if self.synchronous else (states, Block("places", 2 * users, UnitUniform()))
+        )
 
     @cached_property
     def streams(self) -> Floats:
@@ -109,7 +111,9 @@ class Cdma(Link):
 
     @cached_property
     def all_codes(self) -> Floats:
-        return self.codes.codes() if isinstance(self.codes, GoldFamily) else np.atleast_2d(self.codes)
+        return (
+            self.codes.codes() if isinstance(self.codes, GoldFamily) else np.atleast_2d(self.codes)
+        )
 
     @property
     def energy(self) -> Energy:

@@ -24,7 +24,11 @@ def label_of(function: Callable[..., Any]) -> str:
     if hasattr(function, "label"):
         return function.label
     name = getattr(function, "__name__", type(function).__name__)
-    return f"{Path(function.__code__.co_filename).name}:{name}" if inspect.isfunction(function) else name
+    return (
+        f"{Path(function.__code__.co_filename).name}:{name}"
+        if inspect.isfunction(function)
+        else name
+    )
 
 
 def own_traceback(error: BaseException) -> str:

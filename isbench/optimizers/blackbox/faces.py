@@ -58,7 +58,9 @@ class Faces:
             if explained.all():
                 return True
             expected = checked / max(explained.mean(), 1e-9)
-            if checked >= self.most or (checked >= _FACES_BEFORE_CENSUS and expected > 2 * self.most):
+            if checked >= self.most or (
+                checked >= _FACES_BEFORE_CENSUS and expected > 2 * self.most
+            ):
                 return False
             if not self._add(probes[self.space.rng.choice(np.flatnonzero(~explained), 1)]):
                 self.kinks += 1

@@ -125,7 +125,9 @@ def _patched(space: Space, refined: Refined, errors: Points, worth: float, most:
         return refined
     patches = _patches(space, missed, worth, room)
     share = max(len(missed) / len(errors), _PATCH_SHARE / 5) / sum(p.weight for p in patches)
-    components = refined.components + [p.model_copy(update={"weight": share * p.weight}) for p in patches]
+    components = refined.components + [
+        p.model_copy(update={"weight": share * p.weight}) for p in patches
+    ]
     if len(missed) <= _MOST_MISSED * len(errors):
         return Refined(components, refined.log_rates, refined.variations)
     again = refine(space, components)

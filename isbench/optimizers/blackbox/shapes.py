@@ -60,7 +60,9 @@ def _by_eigenvalues(centred: Floats, weights: Floats, count: float) -> tuple[flo
     def excess(bulk: float) -> Floats:
         return np.abs(np.sqrt(values / bulk) - 1) - width
 
-    bulk = min((1.0, float(values.mean()), float(np.median(values))), key=lambda b: (excess(b) > 0).sum())
+    bulk = min(
+        (1.0, float(values.mean()), float(np.median(values))), key=lambda b: (excess(b) > 0).sum()
+    )
     order = np.argsort(-np.abs(np.log(values / bulk)))
     own = order[excess(bulk)[order] > 0][:_MOST_DIRECTIONS]
     rest = np.delete(values, own)

@@ -1,0 +1,6 @@
+"""`python -m isbench`."""
+
+from isbench.cli.app import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""The commands. `app` declares them; each one's work is imported only when it runs."""

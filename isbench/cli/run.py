@@ -1,0 +1,74 @@
+"""`isbench run`."""
+
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+
+from isbench.cli.guard import FAILED, INTERRUPTED
+from isbench.cli.session import Session
+from isbench.errors import ExperimentError
+from isbench.experiment.experiment import Experiment
+from isbench.pipeline.store import Store
+from isbench.report import words
+from isbench.report.json_file import as_line
+from isbench.report.result import Result, succeeded
+from isbench.report.table import result_table
+
+
+@dataclass(frozen=True)
+class Output:
+    folder: Path
+    json: bool
+    plot: bool
+
+
+def run_files(session: Session, files: list[Path], output: Output, resume: bool) -> int:
+    """Checks all files before it runs the first. Returns the exit status."""
+    stores = [Store(experiment, output.folder) for experiment in _load_all(session, files)]
+    kept = [store.resume() if resume else {} for store in stores]
+    status = 0
+    for store, done in zip(stores, kept, strict=True):
+        result = store.finish(session.run(store.experiment, done, store.add))
+        _show(session, store, result, output)
+        if session.interrupted:
+            session.err.print("Interrupted. Add --resume to go on from here.", soft_wrap=True)
+            return INTERRUPTED
+        status = status if all(map(succeeded, result.points)) else FAILED
+    return status
+
+
+def _load_all(session: Session, files: list[Path]) -> list[Experiment]:
+    experiments, errors = [], []
+    for file in files:
+        try:
+            experiments.append(session.load(file))
+        except ExperimentError as error:
+            errors.append(str(error))
+    errors += [
+        f"{count} experiments are called {name}, and their results would overwrite each other; "
+        "rename one, or run it with another --out"
+        for name, count in Counter(file.stem for file in files).items()
+        if count > 1
+    ]
+    if errors:
+        raise ExperimentError("\n".join(errors))
+    return experiments
+
+
+def _show(session: Session, store: Store, result: Result, output: Output) -> None:
+    experiment, written = store.experiment, [store.json, store.csv, store.toml]
+    if output.json:
+        print(as_line(result), file=session.results, flush=True)
+    elif not session.quiet:
+        confidence = experiment.settings(0).target.confidence
+        session.out.print(
+            result_table(experiment.title, result.points, confidence, session.out.width)
+        )
+    session.warn(experiment.name, result.points)
+    if output.plot:
+        from isbench.cli.plot import draw_all
+
+        written += draw_all(experiment.title, result, store.path(".png"))
+    if not session.quiet:
+        paths = words.printable(", ".join(map(str, written)))
+        session.err.print(f"Wrote {paths}", style="dim", soft_wrap=True)

@@ -1,0 +1,131 @@
+"""What the commands that run experiments share: overrides, workers and the two consoles."""
+
+import io
+import os
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, redirect_stdout
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Self, TextIO
+
+from rich.console import Console
+from rich.text import Text
+
+from isbench.cli.progress import watching
+from isbench.errors import ExperimentError
+from isbench.execution.executor import Executor
+from isbench.experiment.document import parse_value
+from isbench.experiment.experiment import Experiment, load
+from isbench.pipeline.preflight import preflight
+from isbench.pipeline.sweep import SweepRun
+from isbench.report import words
+from isbench.report.result import Point
+
+_NAMED_POINTS = 3
+
+
+class Session:
+    def __init__(
+        self,
+        sets: list[str] | None,
+        seed: int | None,
+        workers: int = 1,
+        scheduler: str | None = None,
+        quiet: bool = False,
+    ) -> None:
+        if scheduler is not None and workers > 1:
+            raise ExperimentError("give --workers or --scheduler, not both")
+        self.overrides = dict(map(_override, sets or [])) | ({} if seed is None else {"seed": seed})
+        self.workers, self.scheduler, self.quiet = workers, scheduler, quiet
+        self.interrupted = False
+        self._exits = ExitStack()
+
+    def __enter__(self) -> Self:
+        self.results = self._exits.enter_context(_results_apart())
+        self.out = Console(file=self.results, markup=False, highlight=False, emoji=False)
+        if not self.out.is_terminal and "COLUMNS" not in os.environ:
+            self.out.width = 80
+        self.err = Console(stderr=True, markup=False, highlight=False, emoji=False)
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._exits.close()
+
+    @cached_property
+    def executor(self) -> Executor | None:
+        executor: Executor
+        if self.scheduler is not None:
+            from isbench.execution.cluster import Cluster
+
+            executor = Cluster(self.scheduler)
+        elif self.workers > 1:
+            from isbench.execution.processes import Processes
+
+            executor = Processes(self.workers)
+        else:
+            return None
+        self._exits.callback(executor.close)
+        return executor
+
+    def load(self, path: Path) -> Experiment:
+        experiment = load(path, self.overrides)
+        preflight(experiment)
+        return experiment
+
+    def run(
+        self,
+        experiment: Experiment,
+        done: dict[int, Point] | None = None,
+        keep: Callable[[int, Point], None] = lambda index, point: None,
+    ) -> list[Point]:
+        """All points. After Ctrl-C the unfinished ones are `interrupted`, and so is the session."""
+        sweep = SweepRun(experiment, self.executor, done)
+        try:
+            with watching(sweep, self.err, self.quiet):
+                for index, point in sweep:
+                    keep(index, point)
+        except KeyboardInterrupt:
+            self.interrupted = True
+        return sweep.outcome()
+
+    def warn(self, name: str, points: Sequence[Point]) -> None:
+        """Each warning once, with the points that it concerns."""
+        concerned: dict[str, list[str]] = {}
+        for point in points:
+            for warning in point.warnings:
+                concerned.setdefault(warning, []).append(words.describe(point.parameters))
+        for warning, places in concerned.items():
+            more = len(places) - _NAMED_POINTS
+            where = "; ".join(places[:_NAMED_POINTS] + [f"and {more} more"] * (more > 0))
+            where = f"{name} ({where})" if len(places) < len(points) else name
+            text = words.printable(f"{where}: {warning}")
+            self.err.print(Text.assemble(("warning: ", "yellow"), text), soft_wrap=True)
+
+
+def _override(text: str) -> tuple[str, Any]:
+    key, equals, value = text.partition("=")
+    if not equals or not key.strip():
+        raise ExperimentError(f"--set {text}: should be KEY=VALUE, such as noise.snr_db=20")
+    try:
+        return key.strip().replace('"', ""), parse_value(value)
+    except ExperimentError as error:
+        raise ExperimentError(f"--set {key}: {error}") from None
+
+
+@contextmanager
+def _results_apart() -> Iterator[TextIO]:
+    """Keeps standard output for results. What a model prints, even from C, goes to standard error."""
+    results = sys.stdout
+    with ExitStack() as exits:
+        try:
+            number, errors = results.fileno(), sys.stderr.fileno()
+        except (io.UnsupportedOperation, AttributeError):
+            pass  # they are captured, as under a test
+        else:
+            results.flush()
+            copy = os.fdopen(os.dup(number), "w", encoding=results.encoding, errors="replace")
+            results = exits.enter_context(copy)
+            os.dup2(errors, number)
+        exits.enter_context(redirect_stdout(sys.stderr))
+        yield results

@@ -1,0 +1,1 @@
+"""Search, then estimate, for each point of an experiment."""

@@ -1,0 +1,57 @@
+"""A point's status, and the warnings that say in plain words why it is not `ok`."""
+
+import math
+
+from isbench.estimation.estimator import Estimate
+from isbench.estimation.target import Target
+from isbench.pipeline.summary import SMALLEST_LOG_RATE
+from isbench.report.result import Status
+
+_RAISE = "Raise target.max_decisions or target.max_seconds"
+
+
+def judge(
+    estimate: Estimate | None, target: Target, doubts: list[str], chosen_by_user: bool
+) -> tuple[Status, list[str]]:
+    """`doubts` come from outside the estimate's own weights."""
+    if estimate is None:
+        return "budget", [f"The budget was spent before the estimate began. {_RAISE}."]
+    tally = estimate.tally
+    if tally.total == 0:
+        return "budget", [_no_errors(estimate, chosen_by_user)]
+    if tally.log_mean < SMALLEST_LOG_RATE:
+        exponent = tally.log_mean / math.log(10)
+        return "unreliable", [
+            f"The rate, about 1e{exponent:.0f}, is too small for a float to hold."
+        ]
+    if findings := doubts + estimate.findings:
+        remedy = 'Try biasing.kind = "auto", less bias, or more decisions.'
+        if not chosen_by_user:
+            remedy = "Try a larger budget, or a model with one way to fail at a time."
+        return "unreliable", [
+            f"The estimate may be far too low, whatever its interval says: {'; '.join(findings)}. "
+            + remedy
+        ]
+    if not estimate.complete:
+        wanted = "its decisions" if target.decisions else f"{100 * target.precision:.3g} %"
+        return "budget", [
+            f"The budget ran out at a precision of {100 * tally.relative_error:.3g} %, short of "
+            f"{wanted}. {_RAISE}."
+        ]
+    if estimate.sampler.plain and tally.probability and tally.log_mean > -1e-12:
+        return "ok", [
+            "Every decision was an error. Is the sign right? A margin below 0 is an error."
+        ]
+    return "ok", []
+
+
+def _no_errors(estimate: Estimate, chosen_by_user: bool) -> str:
+    seen = f"No error was seen in {estimate.decisions:,} decisions"
+    if estimate.sampler.exact:
+        return "No error can occur: the noise never reaches a threshold."
+    if estimate.sampler.plain:
+        advice = ' Try biasing.kind = "auto".' if chosen_by_user else ""
+        return f"{seen}, so there is only an upper bound.{advice}"
+    if chosen_by_user:
+        return f'{seen}, and biased draws give no bound. Try more bias, or biasing.kind = "auto".'
+    return f"{seen}, though they were biased toward it. This noise may be unable to cause one."

@@ -1,0 +1,165 @@
+"""Runs the points of an experiment, one after another or side by side."""
+
+import queue
+import threading
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from dataclasses import replace
+
+from isbench.biasing.found import Found
+from isbench.errors import ExperimentError, Refusal
+from isbench.execution.executor import Executor, one_thread
+from isbench.experiment.experiment import Experiment
+from isbench.experiment.settings import Settings
+from isbench.experiment.validation import Mistakes
+from isbench.optimizers.method import warm_starts
+from isbench.pipeline.point import Job, PointRun, Prepared, Progress
+from isbench.report.json_file import plain
+from isbench.report.result import Point
+
+_QUICK = 1.0  # seconds: a longer estimate is worth spreading over the workers
+_GLIMPSE = 0.05  # seconds, after which its length is judged
+
+
+class SweepRun:
+    """`points` holds what is finished; after an interruption, `outcome()` has the rest too."""
+
+    def __init__(
+        self,
+        experiment: Experiment,
+        executor: Executor | None = None,
+        points: dict[int, Point] | None = None,
+        watch: Callable[[int, Progress], None] = lambda index, progress: None,
+    ) -> None:
+        self.experiment, self.executor, self.watch = experiment, executor, watch
+        self.points = dict(points or {})
+        self._so_far: dict[int, Callable[[], Point]] = {}
+        self._running: dict[int, Future[Point]] = {}
+        self._missing = [index for index in range(len(experiment)) if index not in self.points]
+
+    def __iter__(self) -> Iterator[tuple[int, Point]]:
+        """Runs what is missing, and yields each point as it ends."""
+        with one_thread():
+            if self.executor is None:
+                ends = ((i, self._run(self._job(i))) for i in self._missing)
+            else:
+                ends = self._side_by_side(self.executor)
+            for index, point in ends:
+                self.points[index] = point
+                self._so_far.pop(index, None)
+                yield index, point
+
+    def outcome(self) -> list[Point]:
+        def unfinished(index: int) -> Point:
+            if so_far := self._so_far.get(index):
+                return replace(so_far(), status="interrupted", warnings=[])
+            return Point(plain(self.experiment.parameters(index)), "interrupted")
+
+        return [self.points.get(i) or unfinished(i) for i in range(len(self.experiment))]
+
+    def _job(self, index: int) -> Job:
+        return Job(index, self.experiment.parameters(index), self.experiment.settings(index))
+
+    def _side_by_side(self, executor: Executor) -> Iterator[tuple[int, Point]]:
+        """A thread looks after each running point. They start in order, so none waits for ever."""
+        ended, waiting = queue.SimpleQueue[int](), iter(self._missing)
+
+        def look_after(job: Job, future: Future[Point]) -> None:
+            try:
+                future.set_result(self._run(job))
+            except BaseException as error:
+                future.set_exception(error)
+            ended.put(job.index)
+
+        def start_next() -> None:
+            if (index := next(waiting, None)) is not None:
+                self._running[index] = future = Future()
+                threading.Thread(
+                    target=look_after, args=(self._job(index), future), daemon=True
+                ).start()
+
+        for _ in range(executor.workers + 1):
+            start_next()
+        for _ in self._missing:
+            index = ended.get()
+            start_next()
+            yield index, self._running[index].result()
+
+    def _before(self, index: int) -> Point | None:
+        """The previous point on this one's curve, once it has ended."""
+        previous = self.experiment.places[index].previous
+        if previous is None:
+            return None
+        return self.points.get(previous) or self._running[previous].result()
+
+    def _run(self, job: Job) -> Point:
+        try:
+            if self._is_below(job.index, job.settings):
+                return Point(plain(job.parameters), "skipped")
+            return self._estimate(replace(job, warm=self._warm(job.index, job.settings)))
+        except ExperimentError as error:
+            reasons = error.refusals if isinstance(error, Mistakes) else [error]
+            return Point(plain(job.parameters), "failed", warnings=[str(one) for one in reasons])
+
+    def _is_below(self, index: int, settings: Settings) -> bool:
+        place, floor = self.experiment.places[index], settings.target.stop_below
+        if floor is None or type(place.values.get(place.along or "")) not in (int, float):
+            return False
+        before = self._before(index)
+        if before is None or before.status == "skipped":
+            return before is not None
+        high = before.interval and before.interval.high
+        return before.status in ("ok", "budget") and high is not None and high < floor
+
+    def _warm(self, index: int, settings: Settings) -> Found | None:
+        if self.experiment.places[index].previous is None:
+            return None
+        try:
+            wanted = warm_starts(settings.model, settings.biasing, settings.optimizer)
+        except Refusal:
+            return None  # the point itself will say so
+        before = self._before(index) if wanted else None
+        if before is None or before.status != "ok" or "found" not in before.biasing:
+            return None
+        return Found.model_validate(before.biasing["found"])
+
+    def _estimate(self, job: Job) -> Point:
+        def watch(progress: Progress) -> None:
+            if progress.so_far is not None:
+                self._so_far[job.index] = progress.so_far
+            self.watch(job.index, progress)
+
+        run = PointRun(job, watch=watch)
+        if self.executor is None:
+            return run.finish(run.prepare())
+        spread = self.executor.mapper()
+        run.batches, run.pieces = spread, spread.when_slow
+        if len(self._missing) < 2 * self.executor.workers:
+            return run.finish(run.prepare())
+        watch(Progress("search", 0))
+        (begun,) = spread(_begin_on_a_worker, [job])
+        return begun if isinstance(begun, Point) else run.finish(begun)
+
+
+class _TooLong(Exception):
+    pass
+
+
+def _begin_on_a_worker(job: Job) -> Point | Prepared:
+    """With points enough for every worker, each does a whole search, and a quick estimate too.
+
+    A long estimate goes back, so that its batches are shared and its progress is seen.
+    """
+
+    def watch(progress: Progress) -> None:
+        seconds = time.perf_counter() - started
+        if progress.share is not None and seconds > max(_GLIMPSE, _QUICK * progress.share):
+            raise _TooLong
+
+    prepared = PointRun(job).prepare()
+    started = time.perf_counter()
+    try:
+        return PointRun(job, watch=watch).finish(prepared)
+    except _TooLong:
+        return prepared

@@ -1,0 +1,1 @@
+"""Results, and their forms: JSON, CSV, tables, plots and JUnit."""

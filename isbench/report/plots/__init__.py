@@ -1,0 +1,1 @@
+"""Figures, drawn without a display. Importing this package imports matplotlib, which is slow."""

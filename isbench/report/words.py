@@ -1,0 +1,82 @@
+"""Numbers, parameters and users' text, as tables, plots and reports show them."""
+
+import math
+import unicodedata
+from collections.abc import Iterable
+from typing import Any
+
+from isbench.report.result import Bounds, Interval, Point
+
+ABSENT = "-"
+
+
+def printable(text: str) -> str:
+    """With control characters spelled out, so that text cannot steer a terminal or break XML."""
+    return "".join(
+        char.encode("unicode_escape").decode()
+        if char != "\n" and (unicodedata.category(char) in ("Cc", "Cs") or char in "\ufffe\uffff")
+        else char
+        for char in text
+    )
+
+
+def value_text(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key}={value_text(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, list):
+        shown = [value_text(item) for item in value[:6]] + ["..."] * (len(value) > 6)
+        return f"[{', '.join(shown)}]"
+    if isinstance(value, bool):
+        return str(value).lower()
+    return f"{value:.8g}" if isinstance(value, float) else printable(str(value)).replace("\n", " ")
+
+
+def short_keys(keys: Iterable[str]) -> dict[str, str]:
+    """Each key's last name, where that says enough."""
+    keys = list(keys)
+    names = [key.rpartition(".")[2] for key in keys]
+    return {
+        key: printable(
+            name if names.count(name) == 1 and name != "kind" else key.removesuffix(".kind")
+        )
+        for key, name in zip(keys, names, strict=True)
+    }
+
+
+def describe(parameters: dict[str, Any]) -> str:
+    names = short_keys(parameters)
+    return ", ".join(f"{names[key]} = {value_text(value)}" for key, value in parameters.items())
+
+
+def amount(value: float | None) -> str:
+    """A count or a ratio."""
+    if value is None:
+        return ABSENT
+    if value >= 1e7:
+        return f"{value:.1e}".replace("e+0", "e").replace("e+", "e")
+    return f"{value:,.0f}" if value >= 10 or value == int(value) else f"{value:.2g}"
+
+
+def estimate_text(point: Point) -> str:
+    if point.estimate is not None:
+        return f"{point.estimate:.3e}"
+    return f"< {point.interval.high:.1e}" if point.interval and point.interval.high else ABSENT
+
+
+def interval_text(interval: Bounds | Interval | None) -> str:
+    """Both ends on one exponent, rounded outward."""
+    if interval is None or interval.low is None or not interval.high or interval.high < 1e-305:
+        return ABSENT
+    exponent = math.floor(math.log10(interval.high))
+    unit = 10.0 ** (exponent - 2)
+    low, high = math.floor(interval.low / unit + 1e-9), math.ceil(interval.high / unit - 1e-9)
+    return f"{low / 100:.2f}-{high / 100:.2f}e{exponent:+03d}"
+
+
+def method_text(point: Point) -> str:
+    parts = [point.biasing.get("kind", ABSENT)]
+    if point.biasing.get("conditional", "none") != "none":
+        parts.append(f"{point.biasing['conditional']} conditional")
+    if point.optimizer.get("kind", "none") != "none":
+        parts.append(point.optimizer["kind"])
+    return "plain counting" if parts == ["none"] else ", ".join(parts)
