@@ -14,6 +14,10 @@ from isbench.systems.model import Model
 _CHUNK_INPUTS = 2**16  # drawn at once: the arrays stay in the processor's cache
 _CHUNK_ROWS = (16, 8192)
 
+# glibc hands big arrays back to the system, and faults their pages in again for the next chunk,
+# until it has seen a larger one freed. Freeing one now saves up to a third of the time.
+np.empty(2**21)
+
 
 def chunk_rows(model: Model) -> int:
     inputs = model.size + (model.inner.size * model.draws if model.inner else 0)

@@ -36,6 +36,11 @@ class Tuned:
         return self.searched.found
 
     @property
+    def hopeless(self) -> bool:
+        """Whether more decisions would buy nothing that could be trusted."""
+        return self.last_resort or bool(self.found.doubts)
+
+    @property
     def shares(self) -> Floats | None:
         if self.found.shares is None:
             return None

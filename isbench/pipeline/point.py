@@ -27,7 +27,7 @@ from isbench.report.result import Decisions, DesignResult, NoiseLevel, Point, Se
 
 _SEARCH, _ESTIMATE, _DESIGN, _OPINION = range(4)  # keys of a point's random streams
 _DESIGN_SHARE = 0.8  # of the budget
-_LAST_RESORT = 200_000  # decisions
+_WHEN_HOPELESS = 200_000  # decisions
 _DISAGREEMENT = 3.5  # standard errors
 
 
@@ -111,7 +111,7 @@ class PointRun:
         started, target, tuned = time.perf_counter(), prepared.settings.target, prepared.tuned
         left = target.max_decisions - prepared.decisions
         budget = Budget.starting_now(
-            min(left, max(_LAST_RESORT, target.decisions or 0)) if tuned.last_resort else left,
+            min(left, max(_WHEN_HOPELESS, target.decisions or 0)) if tuned.hopeless else left,
             target.max_seconds - prepared.seconds,
         )
 
@@ -146,7 +146,7 @@ class PointRun:
         search = self._search(stream, budget, target.precision, "second opinion")
         tuned = tune(settings.model(), AutoBiasing(), AutoOptimizer(), search)
         other = None
-        if not (tuned.last_resort or tuned.found.doubts):
+        if not tuned.hopeless:
             sampler = tuned.sampler(target.sections)
             other = Estimator(
                 sampler, tuned.shares, target, budget, stream.child(0), self.batches

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from isbench.arrays import Floats, normalized
-from isbench.optimizers.blackbox.chains import Chains
+from isbench.optimizers.blackbox.chains import MANY_INPUTS, Chains
 from isbench.optimizers.blackbox.space import Points, Space
 
 _LADDER = 1.25 ** np.arange(15)
@@ -58,7 +58,8 @@ class Annealing:
         if not len(born):
             return born
         points, chains = born[self._starts(born, count)], Chains(space)
-        for heat in [*np.linspace(1, 0, _COOLING_SWEEPS + 1)[1:], *np.zeros(_COLD_SWEEPS)]:
+        cold = _COLD_SWEEPS * (2 if space.size >= MANY_INPUTS else 1)
+        for heat in [*np.linspace(1, 0, _COOLING_SWEEPS + 1)[1:], *np.zeros(cold)]:
             points = chains.sweep(points, lambda points: points.log_scores, self.scale**heat)
         return points
 

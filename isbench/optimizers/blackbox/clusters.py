@@ -1,49 +1,77 @@
-"""A mixture fitted to the errors that exploring found, with its size chosen on other errors."""
+"""A mixture fitted to one cloud of errors, with its size chosen on another."""
+
+import math
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.random import Generator
 
-from isbench.arrays import Floats, Ints, row_sum
+from isbench.arrays import Floats, log, log_sum_exp, normalized, row_sum
 from isbench.biasing.found import Component
 from isbench.biasing.gaussians import UNGUARDED, Gaussians
-from isbench.optimizers.blackbox.shapes import fit_component, shrunk_mean
+from isbench.optimizers.blackbox.cloud import Cloud
+from isbench.optimizers.blackbox.shapes import fit_component
 
-_WORTHWHILE = 0.15  # nats of mean log weight, for twice the components
-_PATIENCE = 2
+_COST = 0.1  # added to the loss for twice the components
+_EVEN_SHARE = 0.05  # no way to fail loses its component on the evidence of a few rounds
+_BLANKET_SHARE = 0.1
+_ALWAYS_TRIED = 32  # many equal ways to fail show no gain until nearly all have a component
 _POINTS_PER_COMPONENT = 4
-_LLOYD_STEPS = 3
+_LLOYD_STEPS, _SEEDS = 4, 6
+_CAUSE = 3.0  # a normal score this large is part of an error's cause
+
+
+def guarded(fitted: Sequence[Component], blanket: Component, most: int = 2**31) -> list[Component]:
+    """With a floor under every share, and one Gaussian over all to cover the gaps between them."""
+    total = sum(part.weight for part in fitted)
+    shares = [part.weight / total + _EVEN_SHARE / len(fitted) for part in fitted]
+    pairs = [*zip(fitted, shares, strict=True), *[(blanket, _BLANKET_SHARE)] * (1 < len(fitted) < most)]
+    return [part.model_copy(update={"weight": float(share)}) for part, share in pairs]
+
+
+def loss(fitted: Sequence[Component], blanket: Component, cloud: Cloud) -> float:
+    """Between the mean log weight and the log mean weight, which is the variance but is noisy."""
+    log_weights = Gaussians(guarded(fitted, blanket)).log_weights(cloud.normals)
+    return 2 * float(log_sum_exp(log(cloud.shares) + log_weights / 2)) + _COST * math.log2(len(fitted))
 
 
 def choose_mixture(
-    first: Floats, second: Floats, worth: float, most: int, rng: Generator
+    train: Cloud, test: Cloud, basis: Floats | None, most: int, rng: Generator
 ) -> list[Component]:
-    """Doubles the components on one population for as long as the other gains by it."""
-    centres, best, least, misses = np.empty((0, first.shape[1])), [], np.inf, 0
-    wanted, most = 1, max(min(most, len(first) // _POINTS_PER_COMPONENT), 1)
-    while misses < _PATIENCE:
-        centres = _more_centres(first, centres, wanted, worth, rng)
-        components = _fit_groups(first, _nearest(first, centres), worth)
-        # The gain of a high quantile counts too, since the largest weights make the variance.
-        log_weights = Gaussians(components).log_weights(second)
-        loss = (log_weights.mean() + np.quantile(log_weights, 0.95)) / 2
-        misses = 0 if loss < least - _WORTHWHILE else misses + 1
-        if not misses:
-            best, least = components, loss
-        if wanted == most:
-            break
+    """Doubles the components for as long as the test cloud gains by it."""
+    inner = train.seen_from(basis)
+    blanket = fit_component(train, 1.0, basis)
+    best = [blanket]
+    least, gained, centres = loss(best, blanket, test), True, inner.mean[None]
+    most = min(most, math.ceil(train.count / train.worth / _POINTS_PER_COMPONENT))
+    wanted = 1
+    while (wanted < _ALWAYS_TRIED or gained) and wanted < most and centres.size:
         wanted = min(2 * wanted, most)
-    return regroup(np.vstack([first, second]), best, worth)
+        centres = _more_centres(inner, centres, wanted, rng)
+        owners = _cover(inner.normals, centres).argmax(axis=1)
+        groups = [train[owners == owner] for owner in np.unique(owners)]
+        components = [fit_component(group, group.weights.sum(), basis) for group in groups]
+        own = loss(components, blanket, test)
+        gained = own < least
+        if gained:
+            best, least = components, own
+    return best
 
 
-def regroup(normals: Floats, components: list[Component], worth: float) -> list[Component]:
-    """Gives each point to its likeliest component, and fits each again."""
-    owners = Gaussians(components, UNGUARDED).log_ratios(normals)[0].argmax(axis=0)
-    return _fit_groups(normals, owners, worth)
-
-
-def _fit_groups(normals: Floats, owners: Ints, worth: float) -> list[Component]:
-    groups = [normals[owners == owner] for owner in np.unique(owners)]
-    return [fit_component(g, np.ones(len(g)), len(g) / len(normals), worth) for g in groups]
+def refit(
+    components: Sequence[Component], cloud: Cloud, basis: Floats | None, least_points: float
+) -> list[Component]:
+    """One step of expectation-maximisation. A component with too few points keeps its shape."""
+    belonging = normalized(Gaussians(components, UNGUARDED).log_ratios(cloud.normals)[0].T)
+    fitted = []
+    for own, old in zip(belonging.T, components, strict=True):
+        share = max(float(own @ cloud.shares), 1e-9)
+        members = cloud.times(own) if share > 1e-9 else None
+        if members is not None and members.count >= least_points:
+            fitted.append(fit_component(members, share, basis))
+        else:
+            fitted.append(old.model_copy(update={"weight": share}))
+    return fitted
 
 
 def _cover(normals: Floats, centres: Floats) -> Floats:
@@ -51,30 +79,20 @@ def _cover(normals: Floats, centres: Floats) -> Floats:
     return normals @ centres.T - row_sum(centres * centres) / 2
 
 
-def _nearest(normals: Floats, centres: Floats) -> Ints:
-    return _cover(normals, centres).argmax(axis=1)
-
-
-def _centre(group: Floats, worth: float) -> Floats:
-    return shrunk_mean(group.mean(axis=0), max(len(group) * worth, 1) ** -0.5)
-
-
-def _more_centres(
-    normals: Floats, centres: Floats, wanted: int, worth: float, rng: Generator
-) -> Floats:
-    """Seeds new centres among the points covered worst, then settles all by Lloyd's method."""
-    if not len(centres):
-        centres = _centre(normals, worth)[None]
-    cover = _cover(normals, centres).max(axis=1)
+def _more_centres(cloud: Cloud, centres: Floats, wanted: int, rng: Generator) -> Floats:
+    """Greedy k-means++ seeds, then Lloyd's method."""
+    normals, lengths = cloud.normals, row_sum(cloud.normals**2)
+    distances = np.maximum(lengths - 2 * _cover(normals, centres).max(axis=1), 1e-12)
     for _ in range(wanted - len(centres)):
-        worst = np.argsort(cover)[: max(len(normals) // 50, 1)]
-        group = normals[rng.choice(worst, 1)]
-        for _ in range(2):
-            centre = _centre(group, worth)[None]
-            own = _cover(normals, centre)[:, 0]
-            group = normals[own > cover] if (own > cover).any() else group
-        centres, cover = np.vstack([centres, centre]), np.maximum(cover, own)
+        chances = cloud.shares * distances**2
+        seeds = normals[rng.choice(len(cloud), _SEEDS, p=chances / chances.sum())]
+        # Among many inputs a single point is mostly noise, and a better seed without it.
+        seeds = np.vstack([seeds, np.where(np.abs(seeds) > _CAUSE, seeds, 0), seeds / 2])
+        after = np.clip(lengths[:, None] - 2 * _cover(normals, seeds), 1e-12, distances[:, None])
+        best = (cloud.shares @ after).argmin()
+        centres, distances = np.vstack([centres, seeds[best]]), after[:, best]
     for _ in range(_LLOYD_STEPS):
-        owners = _nearest(normals, centres)
-        centres = np.array([_centre(normals[owners == o], worth) for o in np.unique(owners)])
+        owners = _cover(normals, centres).argmax(axis=1)
+        members = (owners == np.unique(owners)[:, None]) * cloud.shares
+        centres = members @ normals / members.sum(axis=1, keepdims=True)
     return centres

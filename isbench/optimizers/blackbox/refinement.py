@@ -1,55 +1,86 @@
 """Rounds of cross-entropy on a mixture: draw from it, weigh the errors, and fit again."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from isbench.arrays import Floats, bisect, effective_count, log_sum_exp, normalized
 from isbench.biasing.found import Component
 from isbench.biasing.gaussians import Gaussians
+from isbench.optimizers.blackbox.cloud import Cloud, unusual_directions
+from isbench.optimizers.blackbox.clusters import choose_mixture, guarded, loss, refit
 from isbench.optimizers.blackbox.shapes import fit_component
 from isbench.optimizers.blackbox.space import Space
 
-_LEAST_ROWS, _ROWS_PER_INPUT, _ROWS_PER_COMPONENT, _MOST_ROWS = 3_000, 30, 250, 40_000
-_LEAST_ROUNDS, _MOST_ROUNDS = 2, 8
-_EFFECTIVE = 0.02  # of a round's rows; the weights are flattened until so many count
+_LEAST_ROWS, _ROWS_PER_INPUT, _ROWS_PER_COMPONENT, _MOST_ROWS = 3_000, 20, 150, 40_000
+_MOST_ROUNDS, _SETTLED = 8, 3  # and rounds in a row without a gain
+_HALF_THE_ERRORS = 0.5  # the loss that a fit suffers by seeing only half of them
+_EFFECTIVE = 60  # errors, for a round's variance to be believed
+_AMPLE = 400  # effective errors for a fit; a round's weights are flattened until so many count
+_MOST_KEPT = 6_000
 _POINTS_TO_REFIT = 25
-_EVEN_SHARE = 0.08  # no way to fail loses its component on the evidence of one round
+_WORTH_A_NEW_FIT = 3.0  # relative variance
 
 
-@dataclass(frozen=True, eq=False)
-class Refined:
-    components: list[Component]
-    log_rates: list[float]  # by round
-    variations: list[float]
+@dataclass
+class Refinement:
+    space: Space
+    most: int
+    components: list[Component] = field(default_factory=list)
+    log_rates: list[float] = field(default_factory=list)  # by round
+    variations: list[float] = field(default_factory=list)
 
+    def run(self, start: list[Component]) -> None:
+        """Goes on while a round may save more decisions than it costs."""
+        space, self.components, fitted = self.space, start, start
+        rows = max(_LEAST_ROWS, _ROWS_PER_INPUT * space.size, _ROWS_PER_COMPONENT * len(start))
+        pool, best, spent, settled = None, math.inf, 0, 0
+        for _ in range(_MOST_ROUNDS):
+            rows = space.fitting(min(rows, _MOST_ROWS))
+            cloud, spent = self._draw(rows), spent + rows
+            if cloud is None:
+                rows *= 3
+                continue
+            variation = self.variations[-1]
+            effective, to_come = rows / (1 + variation), variation / space.search.precision**2
+            pool = cloud if pool is None else pool + cloud
+            fitted = self._fit(fitted, _thinned(pool, space), variation > _WORTH_A_NEW_FIT)
+            settled = settled + 1 if variation > 0.7 * best else 0
+            if effective >= _EFFECTIVE and (to_come < 4 * (spent + rows) or settled >= _SETTLED):
+                return
+            # A round whose weights were flattened would pull every later fit back.
+            best, pool = min(best, variation), pool if effective >= _AMPLE / 2 else None
+            rows = int(np.clip(_AMPLE * variation, rows, max(min(3 * rows, to_come / 10), rows)))
 
-def refine(space: Space, components: list[Component]) -> Refined:
-    """Goes on while a round may save more decisions than it costs."""
-    rows = max(_LEAST_ROWS, _ROWS_PER_INPUT * space.size, _ROWS_PER_COMPONENT * len(components))
-    log_rates, variations = [], list[float]()
-    for _ in range(_MOST_ROUNDS):
-        rows = space.fitting(min(rows, _MOST_ROWS))
-        gaussians = Gaussians(components)
-        errors = space.at(gaussians.sample(rows, space.rng)).errors
+    def _draw(self, rows: int) -> Cloud | None:
+        gaussians = Gaussians(self.components)
+        errors = self.space.at(gaussians.sample(rows, self.space.rng)).errors
         if len(errors) < _POINTS_TO_REFIT:
-            rows *= 3
-            continue
-        ratios = log_sum_exp(gaussians.log_ratios(errors.normals), axis=0)
-        logs = errors.log_scores - log_sum_exp(ratios, axis=0)
-        log_rates.append(float(log_sum_exp(logs)) - math.log(rows))
-        variations.append(rows / float(effective_count(normalized(logs))) - 1)
-        weights = _flattened(logs, min(_EFFECTIVE * rows, len(errors) / 2))
-        components = _refit(errors.normals, weights[:, None] * normalized(ratios.T), components)
-        if len(variations) >= _LEAST_ROUNDS:
-            gaining = variations[-1] < 0.7 * min(variations[:-1])
-            poor = variations[-1] > 1 / _EFFECTIVE
-            if variations[-1] / space.search.precision**2 < 8 * rows or not (gaining or poor):
-                if not poor:
-                    break
-            rows *= 1 + poor
-    return Refined(components, log_rates, variations)
+            return None
+        logs = errors.log_scores + gaussians.log_weights(errors.normals)
+        self.log_rates.append(float(log_sum_exp(logs)) - math.log(rows))
+        self.variations.append(rows / float(effective_count(normalized(logs))) - 1)
+        weights = _flattened(logs, min(_AMPLE, len(errors) / 2))
+        # In a pool of rounds, each counts by its effective errors.
+        return Cloud.even(errors.normals, 1.0).times(weights * effective_count(weights))
+
+    def _fit(self, current: list[Component], cloud: Cloud, afresh: bool) -> list[Component]:
+        """The current mixture, that mixture fitted again, or a new one: whichever does best on
+        the half of the errors that it was not fitted to."""
+        basis, train, test = unusual_directions(cloud), cloud[::2], cloud[1::2]
+        blanket = fit_component(train, 1.0, basis)
+        rivals = [refit(current, train, basis, math.inf), refit(current, train, basis, _POINTS_TO_REFIT)]
+        if afresh:
+            rivals.append(choose_mixture(train, test, basis, self.most, self.space.rng))
+        best = min(
+            rivals, key=lambda one: loss(one, blanket, test) + _HALF_THE_ERRORS * (one is rivals[0])
+        )
+        least_points = math.inf if best is rivals[0] else _POINTS_TO_REFIT
+        for _ in range(2 if len(best) > 1 else 1):
+            best = refit(best, cloud, basis, least_points)
+        self.components = guarded(best, fit_component(cloud, 1.0, basis), self.most)
+        return best
 
 
 def _flattened(logs: Floats, wanted: float) -> Floats:
@@ -59,14 +90,10 @@ def _flattened(logs: Floats, wanted: float) -> Floats:
     return normalized(power * logs)
 
 
-def _refit(normals: Floats, weights: Floats, components: list[Component]) -> list[Component]:
-    """One step of expectation-maximisation; `weights` has a column for each component."""
-    shares = (1 - _EVEN_SHARE) * weights.sum(axis=0) + _EVEN_SHARE / len(components)
-    fitted = []
-    for own, share, old in zip(weights.T, shares.tolist(), components, strict=True):
-        members = own > 1e-4 * own.max()
-        if own.any() and effective_count(own / own.max()) >= _POINTS_TO_REFIT:
-            fitted.append(fit_component(normals[members], own[members], share))
-        else:
-            fitted.append(old.model_copy(update={"weight": share}))
-    return fitted
+def _thinned(cloud: Cloud, space: Space) -> Cloud:
+    """Light points are kept by chance, with more weight, so that a fit costs little."""
+    most = space.fitting(_MOST_KEPT)
+    if len(cloud) <= most:
+        return cloud
+    chances = np.minimum(cloud.shares * most, 1)
+    return cloud.times((space.rng.random(len(cloud)) < chances) / chances)

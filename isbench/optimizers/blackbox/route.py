@@ -11,14 +11,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from isbench.arrays import Floats
+from isbench.arrays import Bools, Floats
 from isbench.biasing.found import Component, Found
 from isbench.biasing.gaussians import Gaussians
 from isbench.biasing.mixture import MixtureFamily
 from isbench.optimizers.blackbox.annealing import Annealing
-from isbench.optimizers.blackbox.clusters import choose_mixture
+from isbench.optimizers.blackbox.cloud import Cloud, unusual_directions
+from isbench.optimizers.blackbox.clusters import choose_mixture, guarded, refit
 from isbench.optimizers.blackbox.faces import Faces
-from isbench.optimizers.blackbox.refinement import Refined, refine
+from isbench.optimizers.blackbox.refinement import Refinement
 from isbench.optimizers.blackbox.shapes import fit_component
 from isbench.optimizers.blackbox.space import Points, Space
 from isbench.optimizers.blackbox.subset import descend_margins
@@ -33,7 +34,9 @@ _BEYOND = math.log(1e-3)  # and how far past the rate, once that is known
 _MISSED = math.log(150)
 _MOST_MISSED = 0.01
 _WORST_VARIATION = 300
-_PATCH_SHARE = 0.1
+_HOPELESS = 0.2  # missed, and no longer falling
+_FEW = 12  # missed errors get a plain shift each
+_PATCH_SHARE = 0.02
 
 
 class NoErrorsFound(Exception):
@@ -81,63 +84,67 @@ def fit_mixture(family: MixtureFamily, search: Search) -> Searched:
     faces = Faces(space, family.most).find()
     if faces:
         return Searched(Found.of(components=faces), {"route": "faces"})
-    explorer = _Explorer(space)
+    explorer, refinement = _Explorer(space), Refinement(space, family.most)
     first, second, worth = explorer.first()
+    refinement.run(_mixture(space, first.normals, second.normals, worth, family.most))
+    known, missed = first + second, 1.0
     for attempt in range(1, _ATTEMPTS + 1):
-        start = choose_mixture(first.normals, second.normals, worth, family.most, space.rng)
-        refined = _patched(space, refine(space, start), first + second, worth, family.most)
-        fresh = explorer.fresh(attempt, max(refined.log_rates, default=_DEEPEST))
-        missed = max((_missed(refined, points).mean() for points in fresh), default=0.0)
-        for points in fresh:
-            first, second = first + points[: len(points) // 2], second + points[len(points) // 2 :]
-        if missed <= _MOST_MISSED:
+        _patch(refinement, known, worth)
+        fresh = explorer.fresh(attempt, max(refinement.log_rates[-1:], default=_DEEPEST))
+        before = missed
+        missed = max((_missed(refinement, points).mean() for points in fresh), default=0.0)
+        known = sum(fresh, known)
+        if missed <= _MOST_MISSED or (attempt > 1 and missed > max(before / 2, _HOPELESS)):
             break
-    if missed:
-        refined = _patched(space, refined, first + second, worth, family.most)
     doubts = None
-    if missed > _MOST_MISSED:
+    if missed <= _MOST_MISSED:
+        _patch(refinement, known, worth)
+    else:
         doubts = [
-            f"the model has more ways to fail than the search could cover: {missed:.0%} of the "
-            "errors that it met last would hardly ever be drawn"
+            f"the model has more ways to fail than the search could cover, and {missed:.0%} of "
+            "the errors that it met last would hardly ever be drawn"
         ]
     curves = {
         "route": "exploration",
-        "estimate": np.exp(refined.log_rates),
-        "variation": np.array(refined.variations),
+        "estimate": np.exp(refinement.log_rates),
+        "variation": np.array(refinement.variations),
         "missed": missed,
     }
-    return Searched(Found.of(components=refined.components, doubts=doubts), curves)
+    return Searched(Found.of(components=refinement.components, doubts=doubts), curves)
 
 
-def _missed(refined: Refined, errors: Points) -> Floats:
-    if not refined.log_rates:
+def _mixture(space: Space, first: Floats, second: Floats, worth: float, most: int) -> list[Component]:
+    train, test = Cloud.even(first, worth), Cloud.even(second, worth)
+    both = train + test
+    basis = unusual_directions(both)
+    chosen = choose_mixture(train, test, basis, most, space.rng)
+    return guarded(refit(chosen, both, basis, 1), fit_component(both, 1.0, basis), most)
+
+
+def _missed(refinement: Refinement, errors: Points) -> Bools:
+    if not refinement.log_rates:
         return np.ones(len(errors), dtype=bool)
-    typical = refined.log_rates[-1] + math.log1p(min(refined.variations[-1], _WORST_VARIATION))
-    logs = errors.log_scores + Gaussians(refined.components).log_weights(errors.normals)
+    variation = min(refinement.variations[-1], _WORST_VARIATION)
+    typical = refinement.log_rates[-1] + math.log1p(variation)
+    logs = errors.log_scores + Gaussians(refinement.components).log_weights(errors.normals)
     return logs > typical + _MISSED
 
 
-def _patched(space: Space, refined: Refined, errors: Points, worth: float, most: int) -> Refined:
-    """Adds components for the known errors that the mixture misses."""
-    missed = errors[_missed(refined, errors)].normals
-    room = most - len(refined.components)
-    if not len(missed) or room < 1:
-        return refined
-    patches = _patches(space, missed, worth, room)
-    share = max(len(missed) / len(errors), _PATCH_SHARE / 5) / sum(p.weight for p in patches)
-    components = refined.components + [
-        p.model_copy(update={"weight": share * p.weight}) for p in patches
-    ]
-    if len(missed) <= _MOST_MISSED * len(errors):
-        return Refined(components, refined.log_rates, refined.variations)
-    again = refine(space, components)
-    return Refined(
-        again.components, refined.log_rates + again.log_rates, refined.variations + again.variations
-    )
-
-
-def _patches(space: Space, missed: Floats, worth: float, room: int) -> list[Component]:
-    """A fit to a crowd of missed errors, or a plain shift to each of a few."""
-    if len(missed) > min(16, room):
-        return choose_mixture(missed[::2], missed[1::2], worth, room, space.rng)
-    return [fit_component(point[None], np.ones(1), 1.0) for point in missed]
+def _patch(refinement: Refinement, errors: Points, worth: float) -> None:
+    """Adds components for the known errors that the mixture misses, and refines it if many."""
+    for refining in (True, False):
+        missed = errors[_missed(refinement, errors)].normals
+        room = refinement.most - len(refinement.components)
+        if not len(missed) or room < 1:
+            return
+        if len(missed) > min(_FEW, room):
+            patches = _mixture(refinement.space, missed[::2], missed[1::2], worth, room)
+        else:
+            patches = [fit_component(Cloud.even(point[None], 1.0), 1.0, None) for point in missed]
+        share = max(len(missed) / len(errors), _PATCH_SHARE) / sum(part.weight for part in patches)
+        refinement.components += [
+            part.model_copy(update={"weight": float(share * part.weight)}) for part in patches
+        ]
+        if not refining or len(missed) <= _MOST_MISSED * len(errors):
+            return
+        refinement.run(refinement.components)

@@ -1,4 +1,4 @@
-"""One Gaussian, fitted to weighted points. Only what stands out of the sampling noise is kept.
+"""One Gaussian, fitted to a cloud. Only what stands out of the sampling noise is kept.
 
 Every parameter fitted to noise multiplies the variance of the weights, so with many inputs a
 plain shift beats a full fit. The rest stays standard normal.
@@ -8,85 +8,94 @@ import math
 
 import numpy as np
 
-from isbench.arrays import Floats, effective_count
+from isbench.arrays import Floats, unit
 from isbench.biasing.found import Component
+from isbench.optimizers.blackbox.cloud import Cloud, noise_band, shrunk_mean
 
+_POINTS_FOR_A_SHAPE = 8
 _POINTS_PER_INPUT = 3  # before a covariance's own directions are worth looking for
-_MOST_DIRECTIONS = 48
-_NARROWEST = 1e-9
+_LEAST_VARIANCE = 1e-18
+# Deviations within these factors of the common one are left at it. A slight narrowing gains
+# little, and makes heavy weights if it is wrong.
+_SAME = (0.7, 1.05)
+
+Shape = tuple[float, Floats, Floats]  # a common scale, and directions with their own deviations
 
 
-def shrunk_mean(mean: Floats, errors: Floats | float) -> Floats:
-    """Keeps the coordinates that stand out, and shrinks the rest together (James and Stein)."""
-    scores = (mean / errors) ** 2
-    faint = scores < 2 * math.log(mean.size) + 3
-    count = np.count_nonzero(faint)
-    kept = 1 - (count + math.sqrt(2 * count)) / max(scores[faint].sum(), 1e-300)
-    return np.where(faint, max(kept, 0.0) * mean, mean)
-
-
-def fit_component(normals: Floats, weights: Floats, share: float, worth: float = 1.0) -> Component:
-    """`worth` is the independent points that one point counts as; below 1 for related chains."""
-    weights = weights / weights.sum()
-    size, count = normals.shape[1], max(float(effective_count(weights)) * worth, 1.0)
-    mean = weights @ normals
-    variances = np.maximum(weights @ (normals * normals) - mean * mean, _NARROWEST**2)
-    variances = variances if count > 8 else np.ones(size)
-    mean = shrunk_mean(mean, np.sqrt(variances / count))
-    if count <= 8:
-        return Component.model_construct(weight=share, mean=mean)
-    centred = normals - mean
-    if count >= _POINTS_PER_INPUT * size:
-        scale, directions, deviations = _by_eigenvalues(centred, weights, count)
+def fit_component(cloud: Cloud, share: float, basis: Floats | None) -> Component:
+    """Its own directions lie within `basis`, if there is one."""
+    count = cloud.count
+    if count <= _POINTS_FOR_A_SHAPE:
+        return Component.model_construct(weight=share, mean=_mean(cloud, basis, count**-0.5))
+    inner, scale = cloud.seen_from(basis), None
+    centred = inner.normals - inner.mean
+    variances = np.maximum(inner.shares @ centred**2, _LEAST_VARIANCE)
+    mean = _mean(cloud, basis, np.sqrt(variances / count))
+    if basis is not None:
+        total = cloud.shares @ ((cloud.normals - cloud.mean) ** 2).sum(axis=1)
+        scale = _common_scale(total - variances.sum(), basis.shape[1] - len(basis), count)
+    centre = mean if basis is None else basis @ mean
+    around = Cloud(inner.normals - centre, inner.weights, inner.worth)
+    if not centre.size:
+        return Component.model_construct(weight=share, mean=mean, scale=scale)
+    if count >= _POINTS_PER_INPUT * centre.size:
+        scale, directions, deviations = _by_eigenvalues(around, scale)
     else:
-        scale, directions, deviations = _along_the_mean(centred, weights, count, mean)
+        scale, directions, deviations = _along_the_mean(around, centre, scale)
     if not deviations.size:
         return Component.model_construct(weight=share, mean=mean, scale=scale)
+    directions = directions if basis is None else directions @ basis
     return Component.model_construct(
         weight=share, mean=mean, scale=scale, directions=directions, deviations=deviations
     )
 
 
-def _common_scale(variance: float, inputs: int, count: float) -> float:
-    return math.sqrt(variance) if abs(variance - 1) > 3 * math.sqrt(2 / inputs / count) else 1.0
+def _mean(cloud: Cloud, basis: Floats | None, errors: Floats | float) -> Floats:
+    if basis is None:
+        return shrunk_mean(cloud.mean, errors)
+    inside = basis @ cloud.mean
+    outside = shrunk_mean(cloud.mean - inside @ basis, 1.15 * cloud.count**-0.5)
+    return outside + (shrunk_mean(inside, errors) @ basis if inside.size else 0)
 
 
-def _by_eigenvalues(centred: Floats, weights: Floats, count: float) -> tuple[float, Floats, Floats]:
-    """Keeps the eigenvalues outside the band that pure noise fills (Marchenko and Pastur)."""
-    values, vectors = np.linalg.eigh((centred.T * weights) @ centred)
-    values = np.maximum(values, _NARROWEST**2)
-    width = math.sqrt(values.size / count) + 1.5 / math.sqrt(count)
-
-    def excess(bulk: float) -> Floats:
-        return np.abs(np.sqrt(values / bulk) - 1) - width
-
-    bulk = min(
-        (1.0, float(values.mean()), float(np.median(values))), key=lambda b: (excess(b) > 0).sum()
-    )
-    order = np.argsort(-np.abs(np.log(values / bulk)))
-    own = order[excess(bulk)[order] > 0][:_MOST_DIRECTIONS]
-    rest = np.delete(values, own)
-    scale = _common_scale(rest.mean(), rest.size, count) if rest.size else 1.0
-    # A sample's least eigenvalues are too small; err on the wide side.
-    deviations = np.sqrt(values[own]) * np.where(values[own] < bulk, 1 + width / 2, 1)
-    return scale, vectors[:, own].T.copy(), deviations
+def _common_scale(total: float, inputs: int, count: float) -> float:
+    """From the summed variance of some inputs."""
+    variance = max(total / max(inputs, 1) * count / (count - 1), _LEAST_VARIANCE)
+    clear = inputs > 0 and abs(variance - 1) > 4 * math.sqrt(2 / inputs / count)
+    return math.sqrt(variance) if clear else 1.0
 
 
-def _along_the_mean(
-    centred: Floats, weights: Floats, count: float, mean: Floats
-) -> tuple[float, Floats, Floats]:
+def _by_eigenvalues(around: Cloud, scale: float | None) -> Shape:
+    """Keeps the variances, and then the eigenvalues, that lie outside the band of pure noise."""
+    count, covariance = around.count, (around.normals.T * around.shares) @ around.normals
+    variances = np.maximum(np.diag(covariance), _LEAST_VARIANCE)
+    band = noise_band(variances.size, count)
+
+    def cleaned(bulk: float) -> tuple[int, Floats]:
+        own = np.abs(np.log(variances / bulk)) > 4 * math.sqrt(2 / count)
+        widths = np.sqrt(np.where(own, variances, bulk))
+        values, vectors = np.linalg.eigh(covariance / np.outer(widths, widths))
+        roots = np.sqrt(np.maximum(values, _LEAST_VARIANCE))
+        outside = np.abs(roots - 1) > band
+        # A sample's least eigenvalues are too small; err on the wide side.
+        roots = np.where(outside, roots * np.where(roots < 1, 1 + band / 3, 1), 1)
+        return np.count_nonzero(own) + np.count_nonzero(outside), widths[:, None] * vectors * roots
+
+    scales = [scale] if scale else {1.0, _common_scale(variances.sum(), variances.size, count)}
+    scale, (_, root) = min(((s, cleaned(s**2)) for s in sorted(scales, key=lambda s: s != 1)), key=lambda fit: fit[1][0])
+    directions, deviations, _ = np.linalg.svd(root)
+    kept = (deviations < _SAME[0] * scale) | (deviations > _SAME[1] * scale)
+    return scale, directions[:, kept].T.copy(), np.maximum(deviations[kept], _LEAST_VARIANCE**0.5)
+
+
+def _along_the_mean(around: Cloud, mean: Floats, scale: float | None) -> Shape:
     """With few points: a deviation along the mean, and one for each input that is very narrow."""
-    size, variances = mean.size, weights @ (centred * centred)
-    narrow = np.flatnonzero(np.log(variances + 1e-300) < -1 - 8 / math.sqrt(count))
-    narrow = narrow[:_MOST_DIRECTIONS]
-    directions = np.zeros((narrow.size + 1, size))
-    directions[np.arange(narrow.size), narrow] = 1
-    directions[-1] = np.where(directions.any(axis=0), 0, mean)
-    length = np.linalg.norm(directions[-1])
-    directions[-1] /= max(length, 1e-300)
-    directions = directions if length > 1 else directions[:-1]
-    own = np.maximum(weights @ (centred @ directions.T) ** 2, _NARROWEST**2)
-    others = size - own.size
-    rest = max((variances.sum() - own.sum()) / max(others, 1), _NARROWEST**2)
-    scale = _common_scale(rest * count / (count - 1), others, count / 2) if others else 1.0
+    count, variances = around.count, around.shares @ around.normals**2
+    narrow = np.log(variances + 1e-300) < -1 - 8 / math.sqrt(count)
+    directions, along = np.eye(mean.size)[narrow], np.where(narrow, 0, mean)
+    if np.linalg.norm(along) > 1:
+        directions = np.vstack([directions, unit(along)])
+    own = np.maximum(around.shares @ (around.normals @ directions.T) ** 2, _LEAST_VARIANCE)
+    if scale is None:
+        scale = _common_scale(variances.sum() - own.sum(), mean.size - own.size, count)
     return scale, directions, np.sqrt(own) * (1 + 2 / math.sqrt(count))

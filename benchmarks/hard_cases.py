@@ -1,0 +1,165 @@
+"""Black boxes that break importance sampling, each with an answer worked out without isbench."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy import integrate, stats
+
+Q = stats.norm.sf
+
+
+@dataclass(frozen=True)
+class Case:
+    experiment: dict
+    rate: float
+    may_give_up: bool = False
+    overrides: dict = field(default_factory=dict)
+
+
+def black_box(function, size, rate, returns="margin", may_give_up=False, **noise):
+    block = {"name": "x", "size": size} | (noise or {"sigma": 1.0})
+    system = {"kind": "python", "function": function, "returns": returns}
+    return Case({"system": system, "noise": [block]}, rate, may_give_up)
+
+
+def any_of(*rates):
+    """The chance that at least one of some independent events occurs."""
+    return -np.expm1(np.log1p(-np.array(rates)).sum())
+
+
+def over_normal(function, low=-12, high=12):
+    """The mean of a function of a standard normal."""
+
+    def integrand(x):
+        return function(x) * stats.norm.pdf(x)
+
+    return integrate.quad(integrand, low, high, epsabs=0, limit=400, points=np.arange(-8, 9))[0]
+
+
+def sum_of(law, count, threshold):
+    """P(a sum of positive variables > threshold), by convolution on a fine grid.
+
+    Each step adds the chance that the sum passes the threshold at that term, so nothing cancels.
+    """
+    edges = np.linspace(0, threshold, 4001)
+    centres = (edges[:-1] + edges[1:]) / 2
+    cells, rate = -np.diff(law.sf(edges)), law.sf(threshold)
+    masses = cells
+    for _ in range(count - 1):
+        rate += masses @ law.sf(threshold - centres)
+        summed = np.convolve(masses, cells)[: cells.size]
+        masses = (summed + np.concatenate([[0], summed[:-1]])) / 2
+    return rate
+
+
+def total(x):
+    return x.sum(axis=1) / np.sqrt(x.shape[1])
+
+
+def unequal(x):
+    return np.min([6 - x[:, 0], (6.2 + x[:, 1]) * 5, (6.5 - x[:, 2]) / 9], axis=0)
+
+
+def unequal_curved(x):
+    return np.min([np.tanh(6 - x[:, 0]), (6.2 + x[:, 1]) ** 3, np.exp(6.5) - np.exp(x[:, 2])], 0)
+
+
+def misleading(x):
+    """The slope at the origin leads to a failure at 8, and hides the likelier one at 5.5."""
+    return np.minimum(8 - x[:, 0], 50 * np.tanh(5.5 - x[:, 1]))
+
+
+def ball(x, centre, radius):
+    return np.sqrt((x[:, 0] - centre) ** 2 + (x[:, 1:] ** 2).sum(axis=1)) - radius
+
+
+def fade_or_spike(x):
+    """One way to fail needs small inputs, and the other a large one."""
+    return np.minimum(np.log((x[:, :6] ** 2).sum(axis=1) / 0.004), (6 - x[:, 6]) * 2)
+
+
+def most_of_pairs(x):
+    """Fails when any two inputs together pass a level: 2,016 equal ways for 64 inputs."""
+    return 7 - np.sort(x, axis=1)[:, -2:].sum(axis=1) / np.sqrt(2)
+
+
+def _most_of_pairs_rate(count=64, level=7 * 2**0.5):
+    """Integrates over the second largest input."""
+
+    def given(second):
+        below = stats.norm.cdf(second) ** (count - 2)
+        return count * (count - 1) * below * Q(max(level - second, second))
+
+    return over_normal(given)
+
+
+_UNEQUAL = any_of(Q(6), Q(6.2), Q(6.5))
+_PARETO = {"kind": "scipy", "distribution": "pareto", "arguments": {"b": 3}}
+_LOGNORMAL = {"kind": "scipy", "distribution": "lognorm", "arguments": {"s": 1}}
+
+HARD_CASES = {
+    "unequal ways": black_box(unequal, 10, _UNEQUAL),
+    "unequal ways, curved margin": black_box(unequal_curved, 10, _UNEQUAL),
+    "unequal ways, right or wrong": black_box(lambda x: unequal(x) < 0, 10, _UNEQUAL, "score"),
+    "misleading slope": black_box(misleading, 6, any_of(Q(8), Q(5.5))),
+    "steps": black_box(lambda x: 5.5 - np.floor(total(x)), 12, Q(6)),
+    "plateau": black_box(lambda x: np.minimum(6 - total(x), 0.5), 12, Q(6)),
+    "thin slab": black_box(lambda x: np.abs(total(x) - 5) - 0.005, 8, Q(4.995) - Q(5.005)),
+    "thin shell": black_box(
+        lambda x: np.abs(ball(x, 0, 6)) - 0.02, 3, -np.diff(stats.chi(3).sf([5.98, 6.02]))[0]
+    ),
+    "parabola, opening out": black_box(
+        lambda x: 6 - x[:, 0] - 0.15 * x[:, 1] ** 2, 4, over_normal(lambda y: Q(6 - 0.15 * y * y))
+    ),
+    "parabola, closing in": black_box(
+        lambda x: 5 - x[:, 0] + 2 * x[:, 1] ** 2, 4, over_normal(lambda y: Q(5 + 2 * y * y))
+    ),
+    "small ball": black_box(lambda x: ball(x, 6, 1), 5, stats.ncx2.cdf(1, 5, 36)),
+    "ball or plane": black_box(
+        lambda x: np.minimum(ball(x[:, :5], 5.5, 1), 5.6 - x[:, 5]),
+        6,
+        any_of(stats.ncx2.cdf(1, 5, 5.5**2), Q(5.6)),
+    ),
+    "fade or spike": black_box(fade_or_spike, 7, any_of(stats.chi2.cdf(0.004, 6), Q(6))),
+    "corner": black_box(lambda x: (2 - x).max(axis=1), 6, Q(2) ** 6),
+    "300 inputs, curved margin": black_box(lambda x: np.tanh((6.5 - total(x)) / 4), 300, Q(6.5)),
+    "100 inputs, right or wrong": black_box(lambda x: total(x) > 6, 100, Q(6), "score"),
+    "100 inputs, both sides": black_box(lambda x: 36 - total(x) ** 2, 100, 2 * Q(6)),
+    "150 inputs, energy": black_box(
+        lambda x: 280 - (x**2).sum(axis=1), 150, stats.chi2.sf(280, 150)
+    ),
+    "100 exponential inputs": black_box(
+        lambda x: 175 - x.sum(axis=1),
+        100,
+        stats.gamma.sf(175, 100),
+        kind="scipy",
+        distribution="expon",
+    ),
+    "2 of 200 inputs matter": black_box(
+        lambda x: 40 - x[:, 17] ** 2 - x[:, 140] ** 2, 200, stats.chi2.sf(40, 2)
+    ),
+    "mean of a lognormal": black_box(
+        lambda x: np.exp(6 * total(x) - 40), 10, np.exp(-22), "score"
+    ),
+    "mean with a rare large part": black_box(
+        lambda x: x[:, 0] ** 2 + 1e9 * (x[:, 1] > 6), 3, 1 + 1e9 * Q(6), "score"
+    ),
+    "heavy tails, Pareto": black_box(
+        lambda x: 1000 - x.sum(axis=1),
+        10,
+        sum_of(stats.pareto(3), 10, 1000),
+        may_give_up=True,
+        **_PARETO,
+    ),
+    "heavy tails, lognormal": black_box(
+        lambda x: 400 - x.sum(axis=1),
+        24,
+        sum_of(stats.lognorm(1), 24, 400),
+        may_give_up=True,
+        **_LOGNORMAL,
+    ),
+    "2,016 equal ways": black_box(most_of_pairs, 64, _most_of_pairs_rate(), may_give_up=True),
+    "1,000 equal ways": black_box(
+        lambda x: 6.5 - np.abs(x).max(axis=1), 500, any_of(*[2 * Q(6.5)] * 500), may_give_up=True
+    ),
+}
