@@ -1,6 +1,6 @@
 """Black boxes that break importance sampling, each with an answer worked out without isbench."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import integrate, stats
@@ -13,7 +13,6 @@ class Case:
     experiment: dict
     rate: float
     may_give_up: bool = False
-    overrides: dict = field(default_factory=dict)
 
 
 def black_box(function, size, rate, returns="margin", may_give_up=False, **noise):
@@ -121,6 +120,21 @@ HARD_CASES = {
         any_of(stats.ncx2.cdf(1, 5, 5.5**2), Q(5.6)),
     ),
     "fade or spike": black_box(fade_or_spike, 7, any_of(stats.chi2.cdf(0.004, 6), Q(6))),
+    "two fades": black_box(
+        lambda x: np.minimum((x[:, :4] ** 2).sum(axis=1) - 1e-4, (x[:, 4:] ** 2).sum(axis=1) - 0.02),
+        12,
+        any_of(stats.chi2.cdf(1e-4, 4), stats.chi2.cdf(0.02, 8)),
+    ),
+    "energy or spike": black_box(
+        lambda x: np.minimum(80 - (x[:, :16] ** 2).sum(axis=1), 30 * (6.2 - x[:, 16])),
+        17,
+        any_of(stats.chi2.sf(80, 16), Q(6.2)),
+    ),
+    "corner or plane": black_box(
+        lambda x: np.minimum((1.5 - x[:, :8]).max(axis=1), np.tanh(6.2 - x[:, 8])),
+        9,
+        any_of(Q(1.5) ** 8, Q(6.2)),
+    ),
     "corner": black_box(lambda x: (2 - x).max(axis=1), 6, Q(2) ** 6),
     "300 inputs, curved margin": black_box(lambda x: np.tanh((6.5 - total(x)) / 4), 300, Q(6.5)),
     "100 inputs, right or wrong": black_box(lambda x: total(x) > 6, 100, Q(6), "score"),

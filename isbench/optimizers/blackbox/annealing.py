@@ -8,9 +8,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from isbench.arrays import Floats, normalized
+from isbench.arrays import Floats, Ints, log, normalized
 from isbench.optimizers.blackbox.chains import MANY_INPUTS, Chains
-from isbench.optimizers.blackbox.space import Points, Space
+from isbench.optimizers.blackbox.space import Points, Region, Space
 
 _LADDER = 1.25 ** np.arange(15)
 _PROBES, _PATIENT_PROBES = 200, 4_000
@@ -26,7 +26,7 @@ class Annealing:
         self.scale: Floats = np.ones(space.size)
         self.rate = 0.0
 
-    def heat(self, patient: bool) -> bool:
+    def heat(self, patient: bool) -> None:
         """Looks for the scale that gives errors; a patient look tries harder, and block by block."""
         space = self.space
         for scale in self._scales(patient):
@@ -38,7 +38,6 @@ class Annealing:
                 break
         if self.rate == 1 or (space.graded and self.rate >= _ENOUGH):
             self.scale = np.maximum(self.scale, _GRADED_SCALE)
-        return self.rate > 0
 
     def _scales(self, patient: bool) -> Iterator[Floats]:
         model = self.space.model
@@ -55,18 +54,24 @@ class Annealing:
         while len(born) < count and probes < _MOST_PROBES:
             rows = space.fitting(min(int(1.1 * (count - len(born)) / self.rate) + 50, 20_000))
             born, probes = born + space.probe(rows, self.scale).errors, probes + rows
-        if not len(born):
-            return born
-        points, chains = born[self._starts(born, count)], Chains(space)
-        cold = _COLD_SWEEPS * (2 if space.size >= MANY_INPUTS else 1)
-        for heat in [*np.linspace(1, 0, _COOLING_SWEEPS + 1)[1:], *np.zeros(cold)]:
-            points = chains.sweep(points, lambda points: points.log_scores, self.scale**heat)
-        return points
+        return cool(space, born[self._starts(born, count)], self.scale) if len(born) else born
 
-    def _starts(self, born: Points, count: int) -> np.ndarray:  # type: ignore[type-arg]
+    def _starts(self, born: Points, count: int) -> Ints:
         """Each error once, as far as they go; where scores vary, half by their score instead."""
         starts = np.sort(np.resize(np.arange(len(born)), count))
         if np.ptp(born.log_scores) > 3:
             chances = normalized(born.log_scores / 2)
             starts[::2] = np.sort(self.space.rng.choice(len(born), starts[::2].size, p=chances))
         return starts
+
+
+def cool(space: Space, points: Points, scale: Floats | float, region: Region | None = None) -> Points:
+    """Brings errors from loud noise down to the true noise."""
+
+    def log_factor(points: Points) -> Floats:
+        return points.log_scores if region is None else points.log_scores + log(region(points.normals))
+
+    chains, cold = Chains(space), _COLD_SWEEPS * (2 if space.size >= MANY_INPUTS else 1)
+    for heat in [*np.linspace(1, 0, _COOLING_SWEEPS + 1)[1:], *np.zeros(cold)]:
+        points = chains.sweep(points, log_factor, scale**heat) if len(points) else points
+    return points

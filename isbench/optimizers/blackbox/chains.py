@@ -57,7 +57,9 @@ class Chains:
         return self.moves[turn // 2 % len(self.moves)]
 
     def _crank_nicolson(self, normals: Floats, sizes: Floats) -> tuple[Floats, float]:
-        steps = np.minimum(sizes * np.clip(normals.std(axis=0), 1e-12, 1), 1)
+        spread = normals.std(axis=0)
+        # Copies of one point have no spread to go by.
+        steps = np.minimum(sizes * np.where(spread > 1e-12, np.minimum(spread, 1), 0.3), 1)
         noise = self.space.rng.standard_normal(normals.shape)
         return np.sqrt(1 - steps * steps) * normals + steps * noise, 0.0
 

@@ -9,7 +9,7 @@ from numpy.random import Generator
 from isbench.arrays import Floats, log, log_sum_exp, normalized, row_sum
 from isbench.biasing.found import Component
 from isbench.biasing.gaussians import UNGUARDED, Gaussians
-from isbench.optimizers.blackbox.cloud import Cloud
+from isbench.optimizers.blackbox.cloud import Cloud, unusual_directions
 from isbench.optimizers.blackbox.shapes import fit_component
 
 _COST = 0.1  # added to the loss for twice the components
@@ -56,6 +56,14 @@ def choose_mixture(
         if gained:
             best, least = components, own
     return best
+
+
+def fit_population(points: Floats, worth: float, most: int, rng: Generator) -> list[Component]:
+    """For unweighted errors whose two halves are unrelated."""
+    both, half = Cloud.even(points, worth), len(points) // 2
+    basis = unusual_directions(both)
+    chosen = choose_mixture(both[:half], both[half:], basis, most, rng)
+    return guarded(refit(chosen, both, basis, 1), fit_component(both, 1.0, basis), most)
 
 
 def refit(

@@ -2,81 +2,42 @@
 
 1. If the margin is the least of a few linear functions, its faces give the mixture at once.
 2. Otherwise explore, fit a mixture to the errors found, and refine it by cross-entropy.
-3. Explore afresh, in both ways. An error whose weight is huge under the mixture is one that the
-   estimate would miss: add it and start again, and in the end say so.
+3. Explore afresh, and away from what is known. An error with a huge weight under the mixture is
+   one that the estimate would miss. If such errors matter, cover them and look again.
 """
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
 
 import numpy as np
 
-from isbench.arrays import Bools, Floats
+from isbench.arrays import Bools, Floats, log_sum_exp
 from isbench.biasing.found import Component, Found
 from isbench.biasing.gaussians import Gaussians
 from isbench.biasing.mixture import MixtureFamily
-from isbench.optimizers.blackbox.annealing import Annealing
-from isbench.optimizers.blackbox.cloud import Cloud, unusual_directions
-from isbench.optimizers.blackbox.clusters import choose_mixture, guarded, refit
+from isbench.optimizers.blackbox.annealing import Annealing, cool
+from isbench.optimizers.blackbox.clusters import fit_population
+from isbench.optimizers.blackbox.elsewhere import Elsewhere
 from isbench.optimizers.blackbox.faces import Faces
 from isbench.optimizers.blackbox.refinement import Refinement
-from isbench.optimizers.blackbox.shapes import fit_component
 from isbench.optimizers.blackbox.space import Points, Space
 from isbench.optimizers.blackbox.subset import descend_margins
 from isbench.optimizers.search import Search, Searched
 
 _CHAINS, _PARTICLES = 300, 500
-_PARTICLE_WORTH = 0.3  # particles of subset simulation share their ancestors
-_ATTEMPTS = 4
+_RELATED = 0.3  # what a point is worth when it shares its ancestors with others
+_ATTEMPTS = 6
+_LOUD_ENOUGH = 0.015  # share of errors in inflated noise, for annealing to lead the search
 _DEEPEST = math.log(1e-80)  # how far a margin is followed, with no error in sight
-_BEYOND = math.log(1e-3)  # and how far past the rate, once that is known
 # An error is missed if its weight is this many times the typical error's, and so seldom drawn.
-_MISSED = math.log(150)
-_MOST_MISSED = 0.01
-_WORST_VARIATION = 300
-_HOPELESS = 0.2  # missed, and no longer falling
-_FEW = 12  # missed errors get a plain shift each
-_PATCH_SHARE = 0.02
+_MISSED, _WORST_VARIATION = math.log(150), 300
+_MOST_MISSED, _HOPELESS = 0.012, 0.3
+_COPIES, _LEAST_GROWN, _WEIGHING_ROWS = 12, 100, 1_500
+_NEGLIGIBLE = 0.02  # of the precision wanted
 
 
 class NoErrorsFound(Exception):
     """Exploring saw no error at all."""
-
-
-@dataclass
-class _Explorer:
-    space: Space
-
-    def __post_init__(self) -> None:
-        self.annealing = Annealing(self.space)
-        self.loud = self.annealing.heat(patient=False)
-        if not self.space.has_margins and self.annealing.rate < 0.02:
-            self.loud = self.annealing.heat(patient=True)
-
-    def first(self) -> tuple[Points, Points, float]:
-        """Two independent populations of errors, and what one of their points is worth."""
-        if self.space.has_margins and self.annealing.rate < 0.01:
-            first = descend_margins(self.space, _PARTICLES, _DEEPEST)
-            if len(first):
-                second = descend_margins(self.space, _PARTICLES, _DEEPEST)
-                return first, second if len(second) else first, _PARTICLE_WORTH
-            self.loud = self.annealing.heat(patient=True)
-        points = self.annealing.explore(2 * _CHAINS) if self.loud else None
-        if points is None or len(points) < 2:
-            raise NoErrorsFound(
-                "The search saw no error, even in noise 20 times as strong. Either the model "
-                "never fails, or only in a region that nothing leads to; a margin that falls "
-                "toward it would."
-            )
-        return points[: len(points) // 2], points[len(points) // 2 :], 1.0
-
-    def fresh(self, effort: int, log_rate: float) -> list[Points]:
-        populations = []
-        if self.loud:
-            populations.append(self.annealing.explore(effort * _CHAINS))
-        if self.space.has_margins:
-            populations.append(descend_margins(self.space, _PARTICLES, log_rate + _BEYOND))
-        return [points for points in populations if len(points)]
 
 
 def fit_mixture(family: MixtureFamily, search: Search) -> Searched:
@@ -84,67 +45,103 @@ def fit_mixture(family: MixtureFamily, search: Search) -> Searched:
     faces = Faces(space, family.most).find()
     if faces:
         return Searched(Found.of(components=faces), {"route": "faces"})
-    explorer, refinement = _Explorer(space), Refinement(space, family.most)
-    first, second, worth = explorer.first()
-    refinement.run(_mixture(space, first.normals, second.normals, worth, family.most))
-    known, missed = first + second, 1.0
-    for attempt in range(1, _ATTEMPTS + 1):
-        _patch(refinement, known, worth)
-        fresh = explorer.fresh(attempt, max(refinement.log_rates[-1:], default=_DEEPEST))
-        before = missed
-        missed = max((_missed(refinement, points).mean() for points in fresh), default=0.0)
-        known = sum(fresh, known)
-        if missed <= _MOST_MISSED or (attempt > 1 and missed > max(before / 2, _HOPELESS)):
-            break
-    doubts = None
-    if missed <= _MOST_MISSED:
-        _patch(refinement, known, worth)
-    else:
-        doubts = [
-            f"the model has more ways to fail than the search could cover, and {missed:.0%} of "
-            "the errors that it met last would hardly ever be drawn"
-        ]
-    curves = {
-        "route": "exploration",
-        "estimate": np.exp(refinement.log_rates),
-        "variation": np.array(refinement.variations),
-        "missed": missed,
-    }
-    return Searched(Found.of(components=refinement.components, doubts=doubts), curves)
+    exploration = Exploration(space, family.most)
+    missed = exploration.run()
+    doubt = (
+        "the model has more ways to fail than the search could cover, and its last look still "
+        f"found about {missed:.0%} of the errors in new places"
+    )
+    refinement = exploration.refinement
+    found = Found.of(
+        components=refinement.components, doubts=[doubt] if missed > _MOST_MISSED else None
+    )
+    curves = {"estimate": np.exp(refinement.log_rates), "variation": np.array(refinement.variations)}
+    return Searched(found, {"route": "exploration", "missed": missed, **curves})
 
 
-def _mixture(space: Space, first: Floats, second: Floats, worth: float, most: int) -> list[Component]:
-    train, test = Cloud.even(first, worth), Cloud.even(second, worth)
-    both = train + test
-    basis = unusual_directions(both)
-    chosen = choose_mixture(train, test, basis, most, space.rng)
-    return guarded(refit(chosen, both, basis, 1), fit_component(both, 1.0, basis), most)
+class Exploration:
+    def __init__(self, space: Space, most: int) -> None:
+        self.space, self.most = space, most
+        self.annealing, self.refinement = Annealing(space), Refinement(space, most)
+        self.dismissed: list[Component] = []  # ways to fail that were weighed, and do not matter
 
+    def run(self) -> float:
+        """Returns the share of the errors that the last look found to be missed."""
+        known, worth = self._first_errors()
+        self.refinement.run(fit_population(known.normals, worth, self.most, self.space.rng))
+        missed = 1.0
+        for attempt in range(1, _ATTEMPTS + 1):
+            typical, is_missed = self._typical_errors(attempt), self._missed_test()
+            shares = [is_missed(one.normals, one.log_scores).mean() for one in typical if len(one)]
+            others = Elsewhere(self.space, self.refinement.components, self._log_rate).errors()
+            known = sum(typical, known + others)
+            strays = known[is_missed(known.normals, known.log_scores)]
+            before, missed = missed, max([*shares, self._cover(strays)])
+            if missed <= _MOST_MISSED or (attempt > 2 and missed > max(before / 2, _HOPELESS)):
+                break
+        return missed
 
-def _missed(refinement: Refinement, errors: Points) -> Bools:
-    if not refinement.log_rates:
-        return np.ones(len(errors), dtype=bool)
-    variation = min(refinement.variations[-1], _WORST_VARIATION)
-    typical = refinement.log_rates[-1] + math.log1p(variation)
-    logs = errors.log_scores + Gaussians(refinement.components).log_weights(errors.normals)
-    return logs > typical + _MISSED
+    @property
+    def _log_rate(self) -> float:
+        return max(self.refinement.log_rates[-1:], default=_DEEPEST)
 
+    def _first_errors(self) -> tuple[Points, float]:
+        """Two unrelated populations, one after the other, and what each point is worth."""
+        space, annealing = self.space, self.annealing
+        annealing.heat(patient=False)
+        if annealing.rate < _LOUD_ENOUGH:
+            if space.has_margins and len(first := descend_margins(space, _PARTICLES, _DEEPEST)):
+                return first + descend_margins(space, _PARTICLES, _DEEPEST), _RELATED
+            annealing.heat(patient=True)
+        if annealing.rate > 0 and len(points := annealing.explore(2 * _CHAINS)):
+            return points, 1.0
+        raise NoErrorsFound(
+            "The search saw no error, even in noise 20 times as strong. Either the model never "
+            "fails, or only in a region that nothing leads to; a margin that falls toward it would."
+        )
 
-def _patch(refinement: Refinement, errors: Points, worth: float) -> None:
-    """Adds components for the known errors that the mixture misses, and refines it if many."""
-    for refining in (True, False):
-        missed = errors[_missed(refinement, errors)].normals
-        room = refinement.most - len(refinement.components)
-        if not len(missed) or room < 1:
-            return
-        if len(missed) > min(_FEW, room):
-            patches = _mixture(refinement.space, missed[::2], missed[1::2], worth, room)
-        else:
-            patches = [fit_component(Cloud.even(point[None], 1.0), 1.0, None) for point in missed]
-        share = max(len(missed) / len(errors), _PATCH_SHARE) / sum(part.weight for part in patches)
-        refinement.components += [
-            part.model_copy(update={"weight": float(share * part.weight)}) for part in patches
-        ]
-        if not refining or len(missed) <= _MOST_MISSED * len(errors):
-            return
-        refinement.run(refinement.components)
+    def _typical_errors(self, effort: int) -> list[Points]:
+        populations = []
+        if self.annealing.rate > 0:
+            populations.append(self.annealing.explore(effort * _CHAINS))
+        if self.space.has_margins and self.annealing.rate < _LOUD_ENOUGH:
+            populations.append(descend_margins(self.space, _PARTICLES, self._log_rate - 7))
+        return populations
+
+    def _missed_test(self) -> Callable[[Floats, Floats], Bools]:
+        """From points and their log scores: which of them the estimate would hardly ever draw."""
+        refinement, limit = self.refinement, -math.inf
+        if refinement.log_rates:
+            variation = min(refinement.variations[-1], _WORST_VARIATION)
+            limit = self._log_rate + math.log1p(variation) + _MISSED
+        accounted = Gaussians(refinement.components + self.dismissed)
+        return lambda normals, log_scores: log_scores + accounted.log_weights(normals) > limit
+
+    def _cover(self, strays: Points) -> float:
+        """Weighs the ways to fail that some missed errors stand for, and covers them if they
+        matter. Returns their share of the rate."""
+        if not len(strays):
+            return 0.0
+        space, refinement = self.space, self.refinement
+        strays = strays[space.rng.permutation(len(strays))[: space.fitting(3 * _CHAINS)]]
+        count = space.fitting(int(np.clip(_COPIES * len(strays), _LEAST_GROWN, 3 * _CHAINS)))
+        copies = strays[np.resize(np.arange(len(strays)), 2 * -(-max(count, len(strays)) // 2))]
+        missed, worst = self._missed_test(), strays.log_scores.max()
+        grown = cool(space, copies, 1.0, lambda normals: missed(normals, worst))
+        room = max(self.most - len(refinement.components), 1)
+        patches = fit_population(grown.normals, _RELATED, room, space.rng)
+        gaussians = Gaussians(patches)
+        drawn = space.at(gaussians.sample(space.fitting(_WEIGHING_ROWS), space.rng))
+        logs = drawn.log_scores + gaussians.log_weights(drawn.normals)
+        logs[~missed(drawn.normals, drawn.log_scores)] = -np.inf
+        log_mass = float(log_sum_exp(logs)) - math.log(len(drawn))
+        share = math.exp(log_mass - np.logaddexp(log_mass, self._log_rate))
+        scale = min(max(2 * share, 0.03), 1) / sum(part.weight for part in patches)
+        patches = [part.model_copy(update={"weight": scale * part.weight}) for part in patches]
+        if share < _NEGLIGIBLE * space.search.precision:
+            self.dismissed += patches
+        elif len(refinement.components) + len(patches) <= self.most:
+            refinement.components += patches
+            if share > _MOST_MISSED:
+                refinement.run(refinement.components)
+        return share

@@ -1,16 +1,19 @@
 """A model as a function of independent standard normals."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.random import Generator
 
-from isbench.arrays import Floats, Ints
+from isbench.arrays import Bools, Floats, Ints
 from isbench.noise.distribution import NORMAL_REACH
 from isbench.optimizers.search import Search
 from isbench.systems.model import Model, Outcome
 
-MOST_ENTRIES = 2**22  # of a batch of points
+MOST_ENTRIES = 2**21  # of a batch of points
+
+Region = Callable[[Floats], Bools]
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +27,7 @@ class Points:
     def __len__(self) -> int:
         return self.log_scores.size
 
-    def __getitem__(self, rows: Ints | slice | np.ndarray) -> "Points":  # type: ignore[type-arg]
+    def __getitem__(self, rows: Ints | Bools | slice) -> "Points":
         return Points(self.normals[rows], self.log_scores[rows], self.margins[rows])
 
     def __add__(self, other: "Points") -> "Points":
@@ -59,6 +62,8 @@ class Space:
         return max(min(rows, MOST_ENTRIES // self.size), 16)
 
     def at(self, normals: Floats) -> Points:
+        if not len(normals):
+            return Points(normals, np.empty(0), np.empty(0))
         strata = np.zeros(len(normals), dtype=np.intp)
         reached = np.clip(normals, -NORMAL_REACH, NORMAL_REACH)
         inputs = self.model.from_normal(reached, strata)
