@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import integrate, stats
+from scipy import stats
 
-Q = stats.norm.sf
+from benchmarks.exact import Q, over_normal
 
 
 @dataclass(frozen=True)
@@ -24,15 +24,6 @@ def black_box(function, size, rate, returns="margin", may_give_up=False, **noise
 def any_of(*rates):
     """The chance that at least one of some independent events occurs."""
     return -np.expm1(np.log1p(-np.array(rates)).sum())
-
-
-def over_normal(function, low=-12, high=12):
-    """The mean of a function of a standard normal."""
-
-    def integrand(x):
-        return function(x) * stats.norm.pdf(x)
-
-    return integrate.quad(integrand, low, high, epsabs=0, limit=400, points=np.arange(-8, 9))[0]
 
 
 def sum_of(law, count, threshold):

@@ -13,8 +13,8 @@ from isbench.design.objective import Observation
 
 FIRST_DECISIONS = 2_000
 SIGNIFICANT = 4.0  # standard errors, for a sign
-_RESOLVED, _AMPLE = 7.0, 12.0  # and for the rise across the window
-_WIDEST, _NARROWEST = 4.0, 0.01  # window for the final slope, in tolerances
+_RESOLVED, _AMPLE = 6.0, 9.0  # and for the rise across the window
+_WIDEST, _NARROWEST = 5.0, 0.01  # window for the final slope, in tolerances
 _SLOPE_DOUBT = 0.3  # share of a step that may be wrong, through the slope
 
 

@@ -8,8 +8,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from isbench.arrays import Floats, Ints, log, normalized
-from isbench.optimizers.blackbox.chains import MANY_INPUTS, Chains
+from isbench.arrays import Floats, Ints, log, normalized, row_sum
+from isbench.optimizers.blackbox.chains import Chains
 from isbench.optimizers.blackbox.space import Points, Region, Space
 
 _LADDER = 1.25 ** np.arange(15)
@@ -17,7 +17,8 @@ _PROBES, _PATIENT_PROBES = 200, 4_000
 _ENOUGH = 0.05  # share of errors
 _GRADED_SCALE = 2.5  # a mean may rest on rare large scores, however common small ones are
 _MOST_PROBES = 60_000
-_COOLING_SWEEPS, _COLD_SWEEPS = 20, 12
+_COOLING_SWEEPS, _COLD_SWEEPS, _MOST_COLD_ROUNDS = 16, 8, 12
+_SETTLED = 1.5  # fall of the mean squared length in a cold round
 
 
 class Annealing:
@@ -71,7 +72,17 @@ def cool(space: Space, points: Points, scale: Floats | float, region: Region | N
     def log_factor(points: Points) -> Floats:
         return points.log_scores if region is None else points.log_scores + log(region(points.normals))
 
-    chains, cold = Chains(space), _COLD_SWEEPS * (2 if space.size >= MANY_INPUTS else 1)
-    for heat in [*np.linspace(1, 0, _COOLING_SWEEPS + 1)[1:], *np.zeros(cold)]:
-        points = chains.sweep(points, log_factor, scale**heat) if len(points) else points
+    if not len(points):
+        return points
+    chains = Chains(space)
+    for heat in np.linspace(1, 0, _COOLING_SWEEPS + 1)[1:]:
+        points = chains.sweep(points, log_factor, scale**heat)
+    # Chains that lag behind, too far out, would make their way to fail look less likely than it is.
+    for _ in range(_MOST_COLD_ROUNDS):
+        lengths = row_sum(points.normals**2)
+        for _ in range(_COLD_SWEEPS):
+            points = chains.sweep(points, log_factor)
+        falls = lengths - row_sum(points.normals**2)
+        if falls.mean() < max(_SETTLED, 2 * falls.std() / np.sqrt(falls.size)):
+            break
     return points

@@ -7,23 +7,25 @@ import numpy as np
 from isbench.arrays import Floats, row_sum
 from isbench.optimizers.blackbox.space import Points, Space
 
-MANY_INPUTS = 40
+_MANY_INPUTS = 40
 _ACCEPTANCE = 0.4
 _MAIN_DIRECTIONS = 4
 
 
 class Chains:
-    """Takes four kinds of move in turn, and tunes the size of each as it goes.
+    """Takes several kinds of move in turn, and tunes the size of each as it goes.
 
     Crank-Nicolson steps, scaled to each input's spread, suit errors to which many inputs add.
     Drawing some inputs afresh suits errors that a few inputs cause. Steps across the points' main
-    directions can be long even among hundreds of inputs. Steps along the difference of two other
-    points follow a region that is thin and oblique.
+    directions can be long even among hundreds of inputs; among few, stretching some by a factor
+    reaches any scale quickly. Steps along the difference of two other points follow a region
+    that is thin and oblique.
     """
 
     def __init__(self, space: Space) -> None:
         self.space, self.sweeps = space, 0
-        self.moves = [self._crank_nicolson, self._afresh, self._across, self._along]
+        third = self._across if space.size >= 4 * _MAIN_DIRECTIONS else self._stretch
+        self.moves = [self._crank_nicolson, self._afresh, third, self._along]
         self.sizes = {move.__name__: 0.5 for move in self.moves}
         self.reach = dict.fromkeys(self.sizes, np.inf)  # each one's last mean squared jump
 
@@ -50,7 +52,7 @@ class Chains:
     def _next_move(self) -> Callable[[Floats, Floats], tuple[Floats, Floats | float]]:
         """Each in turn; with many inputs, every other sweep goes to the one that reaches furthest."""
         turn, self.sweeps = self.sweeps, self.sweeps + 1
-        if self.space.size < MANY_INPUTS:
+        if self.space.size < _MANY_INPUTS:
             return self.moves[turn % len(self.moves)]
         if turn % 2:
             return max(self.moves, key=lambda move: self.reach[move.__name__])
@@ -74,8 +76,6 @@ class Chains:
 
     def _across(self, normals: Floats, sizes: Floats) -> tuple[Floats, float]:
         rng, size = self.space.rng, self.space.size
-        if size < 4 * _MAIN_DIRECTIONS:
-            return self._crank_nicolson(normals, sizes)
         # From half of the points, so that the other half is not held to its own noise.
         some, main = normals[rng.random(len(normals)) < 0.5], rng.standard_normal((size, _MAIN_DIRECTIONS))
         for _ in range(3):
@@ -83,6 +83,12 @@ class Chains:
         steps = np.minimum(sizes, 1)
         change = (np.sqrt(1 - steps * steps) - 1) * normals + steps * rng.standard_normal(normals.shape)
         return normals + change - change @ main @ main.T, 0.0
+
+    def _stretch(self, normals: Floats, sizes: Floats) -> tuple[Floats, Floats]:
+        rng = self.space.rng
+        logs = sizes * rng.standard_normal(normals.shape) * (rng.random(normals.shape) < 0.4)
+        moved = normals * np.exp(logs)
+        return moved, row_sum(logs + (normals * normals - moved * moved) / 2)
 
     def _along(self, normals: Floats, sizes: Floats) -> tuple[Floats, Floats]:
         first, second = self.space.rng.integers(len(normals), size=(2, len(normals)))

@@ -21,7 +21,8 @@ from isbench.optimizers.blackbox.subset import descend_margins
 _BARRED, _LEAST_BARRED = 0.3, 0.005  # share of plain draws, by all components and by each
 _PARTICLES, _CHAINS, _PROBES = 300, 60, 5_000
 _AWAY = 2.5
-_SCALES = (3.5, 10.0)
+_LOUD_PROBES = ((3.5, 2_000), (10.0, 6_000))  # scale, and probes
+_MOST_DRAWS = 5
 _BEYOND = math.log(1e-3)  # of the known rate: a rarer way does not matter
 
 
@@ -47,10 +48,10 @@ class Elsewhere:
 
     def errors(self) -> Points:
         found = self._from_one_input()
-        for scale in _SCALES:
+        for scale, probes in _LOUD_PROBES:
             # A model need not be defined for inputs that never occur.
             with suppress(ModelError):
-                found += self._in_loud_noise(scale)
+                found += self._in_loud_noise(scale, probes)
         if self.space.has_margins:
             floor = self.log_rate + _BEYOND
             found += descend_margins(self.space, _PARTICLES, floor, self.allowed)
@@ -67,7 +68,12 @@ class Elsewhere:
             found = [sum(found[1:], found[0])[-space.fitting(turns.size) :]]
         return found[0]
 
-    def _in_loud_noise(self, scale: float) -> Points:
-        normals = scale * self._normals(_PROBES)
-        born = self.space.at(normals[self.allowed(normals)]).errors[:_CHAINS]
-        return cool(self.space, born, scale, self.allowed)
+    def _in_loud_noise(self, scale: float, probes: int) -> Points:
+        born = self.space.at(np.empty((0, self.space.size)))
+        for _ in range(_MOST_DRAWS):
+            normals = scale * self._normals(_PROBES)
+            normals = normals[self.allowed(normals)][:probes]
+            born, probes = born + self.space.at(normals).errors, probes - len(normals)
+            if not probes or len(born) >= _CHAINS:
+                break
+        return cool(self.space, born[:_CHAINS], scale, self.allowed)

@@ -142,6 +142,6 @@ class Exploration:
             self.dismissed += patches
         elif len(refinement.components) + len(patches) <= self.most:
             refinement.components += patches
-            if share > _MOST_MISSED:
+            if share > _MOST_MISSED / 4:
                 refinement.run(refinement.components)
         return share
