@@ -112,7 +112,9 @@ HARD_CASES = {
     ),
     "fade or spike": black_box(fade_or_spike, 7, any_of(stats.chi2.cdf(0.004, 6), Q(6))),
     "two fades": black_box(
-        lambda x: np.minimum((x[:, :4] ** 2).sum(axis=1) - 1e-4, (x[:, 4:] ** 2).sum(axis=1) - 0.02),
+        lambda x: np.minimum(
+            (x[:, :4] ** 2).sum(axis=1) - 1e-4, (x[:, 4:] ** 2).sum(axis=1) - 0.02
+        ),
         12,
         any_of(stats.chi2.cdf(1e-4, 4), stats.chi2.cdf(0.02, 8)),
     ),
@@ -143,9 +145,7 @@ HARD_CASES = {
     "2 of 200 inputs matter": black_box(
         lambda x: 40 - x[:, 17] ** 2 - x[:, 140] ** 2, 200, stats.chi2.sf(40, 2)
     ),
-    "mean of a lognormal": black_box(
-        lambda x: np.exp(6 * total(x) - 40), 10, np.exp(-22), "score"
-    ),
+    "mean of a lognormal": black_box(lambda x: np.exp(6 * total(x) - 40), 10, np.exp(-22), "score"),
     "mean with a rare large part": black_box(
         lambda x: x[:, 0] ** 2 + 1e9 * (x[:, 1] > 6), 3, 1 + 1e9 * Q(6), "score"
     ),

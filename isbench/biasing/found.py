@@ -35,7 +35,7 @@ class Found(Spec):
     doubts: list[Text] | None = None  # that make the estimate unreliable
 
     @classmethod
-    def of(cls, **parts: Any) -> Self:
+    def of(cls, **parts: Any) -> "Found":
         """From a search's own arrays, which need no validation."""
         return cls.model_construct(**parts)
 

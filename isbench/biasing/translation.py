@@ -42,7 +42,7 @@ class ShiftFamily(DirectedFamily):
         model, direction = self.model, self.direction(Found.of())
         assert model.additive is not None
         additive, distances = model.additive, gaussian_distances(model)
-        target = 0.0
+        target: Floats | float = 0.0
         if distances is not None:
             beyond = np.where(distances > 0, np.sqrt(1 + distances**2) - distances, 0)
             target = -beyond * additive.deviations()

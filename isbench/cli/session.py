@@ -115,7 +115,7 @@ def _override(text: str) -> tuple[str, Any]:
 
 @contextmanager
 def _results_apart() -> Iterator[TextIO]:
-    """Keeps standard output for results. What a model prints, even from C, goes to standard error."""
+    """Keeps standard output for results: what a model prints, even from C, goes to stderr."""
     results = sys.stdout
     with ExitStack() as exits:
         try:

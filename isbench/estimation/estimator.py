@@ -20,7 +20,8 @@ from isbench.estimation.streams import Stream
 from isbench.estimation.tally import Tally
 from isbench.estimation.target import Budget, Target
 
-Item, Answer = TypeVar("Item"), TypeVar("Answer")
+Item = TypeVar("Item")
+Answer = TypeVar("Answer")
 
 FIRST_ROUND = 2_000
 _BATCH_CHUNKS = 32

@@ -53,7 +53,7 @@ def skewness_and_kurtosis(central: Floats) -> tuple[float, float]:
 def edgeworth_coverage(skewness: float, excess_kurtosis: float, confidence: float) -> float:
     """The true coverage of a normal interval, to second order. The skewness's own term cancels."""
     z = normal_quantile(confidence)
-    third, fifth = np.polynomial.hermite_e.hermeval(z, np.eye(6)[:, [3, 5]])
+    third, fifth = z**3 - 3 * z, z**5 - 10 * z**3 + 15 * z  # Hermite polynomials
     density = math.exp(-z * z / 2) / math.sqrt(2 * math.pi)
     correction = 2 * density * (excess_kurtosis / 24 * third + skewness**2 / 72 * fifth)
     return float(np.clip(2 * ndtr(z) - 1 - correction, 0, 1))

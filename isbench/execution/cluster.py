@@ -15,7 +15,7 @@ class Cluster(Executor):
             from distributed import Client
         except ImportError:
             raise ExperimentError(
-                '--scheduler needs Dask: install isbench with its extra, as in pip install ".[cluster]"'
+                '--scheduler needs Dask: install the extra, as in pip install ".[cluster]"'
             ) from None
         self.address = address
         try:

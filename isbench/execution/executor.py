@@ -12,7 +12,8 @@ from typing import Any, Protocol, TypeVar
 
 from threadpoolctl import threadpool_limits
 
-Item, Answer = TypeVar("Item"), TypeVar("Answer")
+Item = TypeVar("Item")
+Answer = TypeVar("Answer")
 
 _WORTH_SENDING = 0.002  # seconds: a piece that takes less is quicker done here
 

@@ -15,7 +15,7 @@ from isbench.experiment.keys import same_setting, with_value
 from isbench.experiment.settings import READERS, Expect, Heading, Settings
 from isbench.experiment.sweep import Sweep
 from isbench.experiment.text import decode, read_bytes
-from isbench.experiment.validation import Mistakes, nearest, validated
+from isbench.experiment.validation import Mistakes, collecting, nearest, validated
 
 Source = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -54,24 +54,24 @@ class Experiment:
     def __init__(self, name: str, folder: Path, document: Document, overrides: Document) -> None:
         self.name, self.files = name, Files(folder)
         self._last: dict[str, tuple[Any, Any, Any]] = {}
-        self._refusals: list[Refusal] = []
+        refusals: list[Refusal] = []
         self.sweep, self.expect = Sweep([[]]), Expect()
         self._pins = {
             key: value for key, value in overrides.items() if key.split(".")[0] != "sweep"
         }
         for key, value in overrides.items():
-            with self._collecting():
+            with collecting(refusals):
                 document = _overridden(document, key, value)
         self.document = document
-        self._refusals += [
+        refusals += [
             Refusal(key, f"is unknown; {nearest(key, _KEYS)}")
             for key in document
             if key not in _KEYS
         ]
-        with self._collecting():
+        with collecting(refusals):
             expect = map_files(document.get("expect", {}), "expect", self.files.load)
             self.expect = validated(Expect, expect, "expect")
-        with self._collecting():
+        with collecting(refusals):
             sweep = Sweep.read(
                 document.get("sweep", {}), lambda file: self.files.load("sweep", file)
             )
@@ -80,12 +80,12 @@ class Experiment:
             self.sweep = sweep
         self.places = self.sweep.places()
         for index in range(len(self)):
-            with self._collecting():
+            with collecting(refusals):
                 self.settings(index)
-            if len(self._refusals) > _ENOUGH_MISTAKES:
+            if len(refusals) > _ENOUGH_MISTAKES:
                 break
-        if self._refusals:
-            raise Mistakes(self._refusals)
+        if refusals:
+            raise Mistakes(refusals)
 
     def __len__(self) -> int:
         return len(self.places)
@@ -93,15 +93,6 @@ class Experiment:
     @cached_property
     def title(self) -> str:
         return self.document.get("title") or Path(self.name).stem
-
-    @contextmanager
-    def _collecting(self) -> Iterator[None]:
-        try:
-            yield
-        except (Refusal, Mistakes) as error:
-            known = {str(refusal) for refusal in self._refusals}
-            found = error.refusals if isinstance(error, Mistakes) else [error]
-            self._refusals += [refusal for refusal in found if str(refusal) not in known]
 
     def parameters(self, index: int) -> dict[str, Any]:
         """A point's swept keys. A biasing that isbench wrote there is no parameter."""
@@ -149,11 +140,9 @@ class Experiment:
                     )
                 document = with_value(document, design.parameter, float(design.bounds[0]))
         tables, specs, seed = {}, {}, 0
-        try:
+        with collecting(refusals):
             heading = {key: document[key] for key in HEADING if key in document}
             seed = validated(Heading, heading, "").seed
-        except Mistakes as mistakes:
-            refusals += mistakes.refusals
         for section in READERS:
             tables[section], specs[section] = self._read(section, document.get(section, _NOTHING))
             refusals += specs[section].refusals if isinstance(specs[section], Mistakes) else []

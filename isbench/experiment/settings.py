@@ -1,9 +1,9 @@
 """The validated tables of one point of an experiment."""
 
 import keyword
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from typing import Annotated, Any
 
 from pydantic import Field, field_validator
@@ -15,7 +15,7 @@ from isbench.errors import Refusal
 from isbench.estimation.target import Target
 from isbench.experiment.document import Document
 from isbench.experiment.keys import with_value
-from isbench.experiment.validation import Mistakes, of_kind, validated
+from isbench.experiment.validation import Mistakes, collecting, of_kind, validated
 from isbench.noise import NOISES
 from isbench.noise.base import Noise
 from isbench.optimizers import OPTIMIZERS
@@ -85,22 +85,18 @@ def _sources(tables: Any) -> Sources:
     blocks, refusals = dict[str, tuple[Noise, int]](), list[Refusal]()
     for number, table in enumerate(tables, 1):
         table = table if isinstance(table, dict) else {}
-        key = f"noise.{table.get('name', f'(block {number})')}"
+        key, heading = f"noise.{table.get('name', f'(block {number})')}", None
         own = {name: table[name] for name in BlockHeading.model_fields if name in table}
-        rest = {name: value for name, value in table.items() if name not in own}
-        parts = []
-        for read in (
-            partial(validated, BlockHeading, own, key),
-            partial(of_kind, NOISES, rest, key, "gaussian"),
-        ):
-            try:
-                parts.append(read())
-            except Mistakes as mistakes:
-                refusals += mistakes.refusals
-        if len(parts) == 2 and parts[0].name in blocks:
-            refusals.append(Refusal(key, "is the name of two blocks; rename one"))
-        elif len(parts) == 2:
-            blocks[parts[0].name] = parts[1], parts[0].size
+        with collecting(refusals):
+            heading = validated(BlockHeading, own, key)
+        with collecting(refusals):
+            noise = of_kind(
+                NOISES, {k: v for k, v in table.items() if k not in own}, key, "gaussian"
+            )
+            if heading and heading.name in blocks:
+                raise Refusal(key, "is the name of two blocks; rename one")
+            if heading:
+                blocks[heading.name] = noise, heading.size
     if refusals or not blocks:
         raise Mistakes(refusals or [Refusal("noise", "should have at least one block")])
     return blocks
@@ -144,7 +140,7 @@ class Settings:
         """Whether the design's parameter refuses a fraction."""
         assert self.design is not None
         key, (low, high) = self.design.parameter, self.design.bounds.tolist()
-        section, fraction = key.split(".")[0], low + (high - low) * 0.3183098861837907
+        section, fraction = key.split(".")[0], low + (high - low) / math.pi
         try:
             READERS[section](with_value(self.tables, key, fraction)[section])
         except Mistakes:

@@ -77,11 +77,7 @@ class Sweep:
             shape = [len(axis.values) for axis in grid]
             curve = max((i for i, axis in enumerate(grid) if axis.key != "seed"), default=None)
             for indices in np.ndindex(*shape):
-                written: int | None = 0
-                for axis, index in zip(grid, indices, strict=True):
-                    place = axis.places[index]
-                    known = written is not None and place is not None
-                    written = written * axis.written + place if known else None  # type: ignore[operator]
+                written = _written(grid, indices)
                 previous = None
                 if curve is not None and indices[curve]:
                     previous = len(places) - math.prod(shape[curve + 1 :])
@@ -98,6 +94,16 @@ class Sweep:
 
     def as_tables(self) -> list[Document]:
         return [{axis.key: axis.values for axis in grid} for grid in self.grids if grid]
+
+
+def _written(grid: list[Axis], indices: tuple[int, ...]) -> int | None:
+    number = 0
+    for axis, index in zip(grid, indices, strict=True):
+        place = axis.places[index]
+        if place is None:
+            return None
+        number = number * axis.written + place
+    return number
 
 
 def _equal(first: Any, second: Any) -> bool:
@@ -131,10 +137,9 @@ def _axes(table: Document, prefix: str, numbers: Callable[[Document], Any]) -> l
 
 
 def _range(given: Document, key: str) -> list[Any]:
-    parts = [given.get(part) for part in _RANGE]
-    if len(given) != 3 or not all(
-        type(part) in (int, float) and abs(part) <= limits.MAGNITUDE for part in parts
-    ):  # type: ignore[arg-type]
+    parts: list[Any] = [given.get(part) for part in _RANGE]
+    numeric = all(type(part) in (int, float) and abs(part) <= limits.MAGNITUDE for part in parts)
+    if len(given) != 3 or not numeric:
         raise Refusal(key, f"should have the three numbers start, stop and step; found {given}")
     # In decimal, so that 0.1 + 0.2 is the 0.3 that was meant.
     start, stop, step = (Decimal(str(part)) for part in parts)

@@ -41,7 +41,7 @@ def decode(content: bytes) -> str:
         except UnicodeDecodeError:
             continue
         if not _CONTROL.search(text):
-            # A DOS end-of-file mark, and the byte-order marks of files joined together, are no text.
+            # A DOS end-of-file mark, and the byte-order marks of joined files, are no text.
             return (
                 text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a").replace("\ufeff", "")
             )

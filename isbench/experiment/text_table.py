@@ -62,7 +62,7 @@ def _starts_the_data(line: str) -> bool:
 
 
 def _separator(rows: list[str], header: str, first_line: int) -> str | None:
-    """A semicolon, a tab, a comma, or none for whitespace. Unless commas separate, they are decimal."""
+    """A semicolon, tab or comma, or none for whitespace. Other commas are decimal."""
     body = "\n".join(rows)
     for separator in ";\t":
         if separator in body and (separator == ";" or not re.search(r",[ \t]|[ \t],", body)):

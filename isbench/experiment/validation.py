@@ -2,6 +2,7 @@
 
 import difflib
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any, TypeVar, get_args
 
 from pydantic import ValidationError
@@ -27,6 +28,17 @@ class Mistakes(ExperimentError):
         if len(self.refusals) > _MOST_LISTED:
             lines.append(f"{name}: and more of the kind")
         return ExperimentError("\n".join(lines))
+
+
+@contextmanager
+def collecting(refusals: list[Refusal]) -> Iterator[None]:
+    """Notes each new mistake, and goes on."""
+    try:
+        yield
+    except (Refusal, Mistakes) as error:
+        known = {str(refusal) for refusal in refusals}
+        found = error.refusals if isinstance(error, Mistakes) else [error]
+        refusals += [refusal for refusal in found if str(refusal) not in known]
 
 
 def nearest(word: str, known: Iterable[str]) -> str:

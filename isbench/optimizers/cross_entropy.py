@@ -13,7 +13,7 @@ from isbench.optimizers.search import Search, Searched
 
 
 class CrossEntropy(Optimizer):
-    """Fits a mixture, or shifts and scales, to the errors, through a falling sequence of margins."""
+    """Fits a mixture, or shifts and scales, to the errors by maximum likelihood."""
 
     kind: Literal["cross-entropy"] = "cross-entropy"
 
@@ -26,4 +26,4 @@ class CrossEntropy(Optimizer):
         if isinstance(family, MixtureFamily):
             return fit_mixture(family, search)
         assert isinstance(family, AffineFamily)
-        return Descent(family, search, 1).run(start)
+        return Descent(family, start, search, power=1).run()

@@ -75,7 +75,8 @@ class GridOptimizer(Optimizer):
         assert isinstance(family, AmountFamily)
         runs = _ShortRuns(family, with_direction(family, Found.of(), search), search)
         amounts, log_rates, variances = np.zeros((3, family.count))
-        unclear, rows, shown = np.arange(family.count), self.decisions or FIRST_DECISIONS, {}
+        unclear, rows = np.arange(family.count), self.decisions or FIRST_DECISIONS
+        shown: dict[str, Any] = {}
         while True:
             try:
                 curves = runs.curves(unclear, rows, self.resolution, self.window)

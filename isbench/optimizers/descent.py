@@ -6,17 +6,17 @@ step a pure number, the same at 1e-3 as at 1e-12 and in any units.
 """
 
 from contextlib import suppress
-from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from isbench.arrays import Bools, Floats, Ints, bisect, effective_count, log_sum_exp, normalized
 from isbench.biasing.affine import AffineFamily, origin
 from isbench.biasing.base import shares_from
+from isbench.biasing.directed import DirectedFamily
 from isbench.biasing.found import Found
 from isbench.optimizers.direction import with_direction
 from isbench.optimizers.search import BudgetSpent, Search, Searched
+from isbench.systems.model import Inputs
 
 _ROWS_PER_PARAMETER, _LEAST_ROWS, _MOST_ROWS = 16, 400, 16_000
 _MOST_ENTRIES = 2**21  # of the gradients held at once
@@ -27,44 +27,40 @@ _LONGEST_STEP = 2.0  # of one parameter, in standard deviations
 _NEGLIGIBLE = np.log(1e-3)
 
 
-@dataclass
 class Descent:
     """Walks in from an easier problem, then averages a few steps on the true one."""
 
-    family: AffineFamily
-    search: Search
-    power: int  # 2 for the second moment, 1 for the cross-entropy
-    rows: int | None = None
-    step: float | None = None
-    iterations: int | None = None
-
-    def run(self, start: Found | None) -> Searched:
-        family, count = self.family, self.family.count
+    def __init__(
+        self, family: AffineFamily, start: Found | None, search: Search, power: int, step: float = 1
+    ) -> None:
+        """`power` is 2 for the second moment, and 1 for the cross-entropy."""
+        self.family, self.search, self.power, self.step = family, search, power, step
         self.found = start or Found.of()
-        if self.found.amounts is not None or not getattr(family, "free", False):
-            self.found = with_direction(family, self.found, self.search)
+        free = isinstance(family, DirectedFamily) and family.free
+        if self.found.amounts is not None or not free:
+            self.found = with_direction(family, self.found, search)
         self.vector = family.vector(self.found).copy()
-        self.loudness, self.settled = np.ones(count), np.zeros(count, dtype=np.intp)
         self.average = self.vector.copy()
-        self.log_moments = np.full((2, count), -np.inf)  # summed over the settled steps
-        history: list[tuple[float, float]] = []
-        rows = self.rows or int(
-            np.clip(_ROWS_PER_PARAMETER * self.vector.shape[1], _LEAST_ROWS, _MOST_ROWS)
-        )
-        active = np.arange(count)
+        self.loudness = np.ones(family.count)
+        self.settled = np.zeros(family.count, dtype=np.intp)  # steps on the true problem
+        self.log_moments = np.full((2, family.count), -np.inf)  # at the last of them
+
+    def run(self, decisions: int | None = None, iterations: int | None = None) -> Searched:
+        usual = np.clip(_ROWS_PER_PARAMETER * self.vector.shape[1], _LEAST_ROWS, _MOST_ROWS)
+        size = self.family.model.size
+        rows = decisions or max(min(int(usual), 2 * _MOST_ENTRIES // size), 50)
+        active: Ints = np.arange(self.family.count)
+        history = []
         with suppress(BudgetSpent):
-            for iteration in range(1, (self.iterations or _MOST_STEPS) + 1):
-                groups = -(-active.size * rows * family.model.size // _MOST_ENTRIES)
-                moments = [
-                    self._step(part, rows)
-                    for part in np.array_split(active, min(groups, active.size))
-                ]
+            for iteration in range(1, (iterations or _MOST_STEPS) + 1):
+                groups = min(-(-active.size * rows * size // _MOST_ENTRIES), active.size)
+                moments = [self._step(part, rows) for part in np.array_split(active, groups)]
                 history.append(self._progress(active, np.hstack(moments)))
-                active = active if self.iterations else self._unsettled()
+                active = active if iterations else self._unsettled()
                 if not active.size:
                     break
-                if iteration % _STEPS_BEFORE_MORE_ROWS == 0 and self.rows is None:
-                    rows = min(3 * rows, _MOST_ROWS)
+                if iteration % _STEPS_BEFORE_MORE_ROWS == 0 and decisions is None:
+                    rows = max(min(3 * rows, _MOST_ROWS, 2 * _MOST_ENTRIES // size), rows)
         return self._result(np.array(history).reshape(-1, 2))
 
     def _step(self, strata: Ints, rows: int) -> Floats:
@@ -95,13 +91,13 @@ class Descent:
         # The plain mean of ∇log q is zero in expectation; taking it off removes most of the noise.
         weights = normalized(powers[:, None] * logs) - 1 / rows
         pull = np.einsum("sr,srp->sp", weights, gradients) / np.sqrt(fisher)
-        lengths = (self.step or 1.0) / np.maximum(powers, 1) * enough
+        lengths = self.step / np.maximum(powers, 1) * enough
         pull = np.clip(lengths[:, None] * pull, -_LONGEST_STEP, _LONGEST_STEP)
         self.vector[strata] += pull / np.sqrt(fisher)
         self._settle(strata, true_problem & (powers >= 1), moments)
         return moments
 
-    def _louder(self, inputs: Any, strata: Ints) -> Any:
+    def _louder(self, inputs: Inputs, strata: Ints) -> Inputs:
         """The easier problem of a model without margins: the same link in stronger noise."""
         if (self.loudness == 1).all():
             return inputs

@@ -30,7 +30,8 @@ class Sgd(Optimizer):
         assert isinstance(family, AffineFamily)
         if self.warm_start and search.warm is not None and _fits(family, search.warm):
             start = search.warm
-        return Descent(family, search, 2, self.decisions, self.step, self.iterations).run(start)
+        descent = Descent(family, start, search, power=2, step=self.step or 1)
+        return descent.run(self.decisions, self.iterations)
 
 
 def _fits(family: AffineFamily, found: Found) -> bool:

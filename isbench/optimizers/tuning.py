@@ -110,7 +110,7 @@ def _worst_stratum(model: Model, found: Found | None, search: Search) -> int:
     family = method.family
     proposal = family.proposal(method.optimizer.run(family, None, replace(search, warm=None)).found)
     rivals = np.arange(family.count)
-    for rows in _RACE_ROWS * 4 ** np.arange(_RACE_ROUNDS):
+    for rows in (_RACE_ROWS * 4**turn for turn in range(_RACE_ROUNDS)):
         logs = search.log_values(family.model, proposal, rivals, rows)
         rates = normalized(log_sum_exp(logs))
         errors = rates * np.sqrt(np.maximum((normalized(logs) ** 2).sum(axis=1) - 1 / rows, 0))

@@ -24,6 +24,7 @@ from isbench.pipeline.status import judge
 from isbench.pipeline.summary import summarise
 from isbench.report.json_file import plain
 from isbench.report.result import Decisions, DesignResult, NoiseLevel, Point, Seconds
+from isbench.systems.model import Model
 
 _SEARCH, _ESTIMATE, _DESIGN, _OPINION = range(4)  # keys of a point's random streams
 _DESIGN_SHARE = 0.8  # of the budget
@@ -94,7 +95,7 @@ class PointRun:
             int(_DESIGN_SHARE * target.max_decisions), _DESIGN_SHARE * target.max_seconds
         )
 
-        def build(value: float) -> Any:
+        def build(value: float) -> Model:
             self.watch(Progress(f"design, {name} = {value:.6g}", budget.spent))
             return settings.designed(value).model()
 
@@ -192,7 +193,7 @@ class PointRun:
             noise=NoiseLevel(**settings.system.noise_levels(settings.noise)),
             biasing=biasing.model_dump(exclude_none=True),
             optimizer=plain({"kind": method.optimizer.kind, **curves}),
-            design=designed and _design_result(designed),
+            design=_design_result(designed) if designed else None,
             warnings=[
                 *(designed.warnings if designed else []),
                 *method.family.model.warnings,
@@ -222,7 +223,9 @@ def _design_result(designed: Designed) -> DesignResult:
     root = designed.root
     return DesignResult(
         designed.design.parameter,
-        *(float(value) for value in (root.value, root.low, root.high)),  # type: ignore[arg-type]
+        float(root.value),
+        float(root.low),
+        float(root.high),
         iterations=len(root.iterates),
         method=designed.design.method,
         iterates=np.array(root.iterates, dtype=float).tolist(),

@@ -5,7 +5,7 @@ import numpy as np
 from isbench.errors import Refusal
 from isbench.experiment.experiment import Experiment, named
 from isbench.experiment.settings import Settings
-from isbench.experiment.validation import Mistakes
+from isbench.experiment.validation import Mistakes, collecting
 from isbench.optimizers.method import pair
 from isbench.systems.derived import one_stratum
 from isbench.systems.python import check_repeatable
@@ -16,14 +16,10 @@ _FIRST_ROWS = 13  # unlike the usual sizes of blocks, so that a wrong axis shows
 
 def preflight(experiment: Experiment) -> None:
     with named(experiment.name):
-        refusals = []
+        refusals = list[Refusal]()
         for index in _sample(experiment):
-            try:
+            with collecting(refusals):
                 _build(experiment.settings(index))
-            except Refusal as refusal:
-                refusals.append(refusal)
-            except Mistakes as mistakes:
-                refusals += mistakes.refusals
         if refusals:
             raise Mistakes(refusals)
         model = experiment.settings(0).model()

@@ -52,8 +52,8 @@ class Store:
             heading, vars(as_result(self.experiment, [], self.document))
         ):
             raise ExperimentError(
-                f"{self.experiment.name}: cannot resume {source}, since {'; '.join(differences[:5])}. "
-                "Undo that, or run without --resume"
+                f"{self.experiment.name}: cannot resume {source}, since "
+                f"{'; '.join(differences[:5])}. Undo that, or run without --resume"
             )
         count = len(self.experiment)
         self._kept = {i: point for i, point in points.items() if finished(point) and i < count}
@@ -88,7 +88,7 @@ class Store:
         findings = [
             (
                 point.biasing if "found" in point.biasing else None,
-                point.design and point.design.value,
+                point.design.value if point.design else None,
             )
             for point in points
         ]

@@ -41,10 +41,8 @@ class SweepRun:
     def __iter__(self) -> Iterator[tuple[int, Point]]:
         """Runs what is missing, and yields each point as it ends."""
         with one_thread():
-            if self.executor is None:
-                ends = ((i, self._run(self._job(i))) for i in self._missing)
-            else:
-                ends = self._side_by_side(self.executor)
+            in_turn = ((index, self._run(self._job(index))) for index in self._missing)
+            ends = self._side_by_side(self.executor) if self.executor else in_turn
             for index, point in ends:
                 self.points[index] = point
                 self._so_far.pop(index, None)
@@ -74,7 +72,7 @@ class SweepRun:
 
         def start_next() -> None:
             if (index := next(waiting, None)) is not None:
-                self._running[index] = future = Future()
+                self._running[index] = future = Future[Point]()
                 threading.Thread(
                     target=look_after, args=(self._job(index), future), daemon=True
                 ).start()
@@ -109,7 +107,7 @@ class SweepRun:
         before = self._before(index)
         if before is None or before.status == "skipped":
             return before is not None
-        high = before.interval and before.interval.high
+        high = before.interval.high if before.interval else None
         return before.status in ("ok", "budget") and high is not None and high < floor
 
     def _warm(self, index: int, settings: Settings) -> Found | None:

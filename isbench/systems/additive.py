@@ -1,6 +1,6 @@
 """A margin that is a sum over its inputs, which is what tilting and the closed forms need."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -64,7 +64,7 @@ class Additive:
             offsets = offsets + ((gains - term.gains) * block.distribution.mean).sum(axis=-1)
         return cls(offsets, terms)
 
-    def at_means(self, shifts: dict[str, Floats] | None = None) -> Floats:
+    def at_means(self, shifts: Mapping[str, Floats] | None = None) -> Floats:
         """Each stratum's margin with every input at its mean, plus its block's shift."""
         moved = shifts or {}
         return self.offsets + sum(

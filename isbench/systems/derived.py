@@ -1,6 +1,6 @@
 """Models made from other models."""
 
-from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -13,13 +13,14 @@ from isbench.systems.model import Inputs, Model, Outcome
 
 def one_stratum(model: Model, stratum: int) -> Model:
     """The model in which only one stratum ever occurs."""
+
+    def conditional(name: str, draws: int) -> Model:
+        return one_stratum(model.conditionals[name](draws), stratum)
+
     return Model(
         model.blocks,
         lambda inputs, strata: model.function(inputs, np.full_like(strata, stratum)),
-        conditionals={
-            name: lambda draws, build=build: one_stratum(build(draws), stratum)  # type: ignore[misc]
-            for name, build in model.conditionals.items()
-        },
+        conditionals={name: partial(conditional, name) for name in model.conditionals},
         inner=model.inner,
         draws=model.draws,
         warnings=model.warnings,
@@ -49,5 +50,6 @@ def without_strata(model: Model) -> Model:
 
     rank = Block("stratum", 1, Choice(everyone.astype(float), model.strata[order]))
     normal = [Block(block.name, block.size, Gaussian(1.0)) for block in model.blocks]
-    pooled = Model((rank, *normal), function, inner=model.inner, draws=model.draws)
-    return replace(pooled, warnings=model.warnings)
+    return Model(
+        (rank, *normal), function, inner=model.inner, draws=model.draws, warnings=model.warnings
+    )

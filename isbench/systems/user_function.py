@@ -61,7 +61,7 @@ class UserFunction:
         if not ((values >= 0) & (values < np.inf)).all():
             wrong = values.min() if values.min() < 0 else values.max()
             raise self.fault(
-                f'returned {wrong:g}; a score is finite and ≥ 0. For margins, use returns = "margin"'
+                f'returned {wrong:g}; a score is finite and ≥ 0. Margins need returns = "margin"'
             )
         return Outcome(log(values), probability=bool(((values == 0) | (values == 1)).all()))
 

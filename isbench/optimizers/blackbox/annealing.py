@@ -28,7 +28,7 @@ class Annealing:
         self.rate = 0.0
 
     def heat(self, patient: bool) -> None:
-        """Looks for the scale that gives errors; a patient look tries harder, and block by block."""
+        """Looks for the scale that gives errors; a patient look also goes block by block."""
         space = self.space
         for scale in self._scales(patient):
             probes = space.probe(_PATIENT_PROBES if patient else _PROBES, scale)
@@ -66,11 +66,15 @@ class Annealing:
         return starts
 
 
-def cool(space: Space, points: Points, scale: Floats | float, region: Region | None = None) -> Points:
+def cool(
+    space: Space, points: Points, scale: Floats | float, region: Region | None = None
+) -> Points:
     """Brings errors from loud noise down to the true noise."""
 
     def log_factor(points: Points) -> Floats:
-        return points.log_scores if region is None else points.log_scores + log(region(points.normals))
+        return (
+            points.log_scores if region is None else points.log_scores + log(region(points.normals))
+        )
 
     if not len(points):
         return points

@@ -40,7 +40,7 @@ class Chains:
         gains = log_ratios + log_factor(trials) - log_factor(points)
         accepted = gains > -rng.standard_exponential(len(points))
         size = self.sizes[move.__name__] * np.exp(2 * (accepted.mean() - _ACCEPTANCE))
-        self.sizes[move.__name__] = min(size, 2.0)
+        self.sizes[move.__name__] = min(float(size), 2.0)
         jumps = trials.normals[accepted] - points.normals[accepted]
         self.reach[move.__name__] = np.vdot(jumps, jumps)
         return Points(
@@ -50,7 +50,7 @@ class Chains:
         )
 
     def _next_move(self) -> Callable[[Floats, Floats], tuple[Floats, Floats | float]]:
-        """Each in turn; with many inputs, every other sweep goes to the one that reaches furthest."""
+        """Each in turn; with many inputs, every other sweep goes to the furthest reaching."""
         turn, self.sweeps = self.sweeps, self.sweeps + 1
         if self.space.size < _MANY_INPUTS:
             return self.moves[turn % len(self.moves)]
@@ -77,11 +77,16 @@ class Chains:
     def _across(self, normals: Floats, sizes: Floats) -> tuple[Floats, float]:
         rng, size = self.space.rng, self.space.size
         # From half of the points, so that the other half is not held to its own noise.
-        some, main = normals[rng.random(len(normals)) < 0.5], rng.standard_normal((size, _MAIN_DIRECTIONS))
+        some, main = (
+            normals[rng.random(len(normals)) < 0.5],
+            rng.standard_normal((size, _MAIN_DIRECTIONS)),
+        )
         for _ in range(3):
             main = np.linalg.qr(some.T @ (some @ main))[0]
         steps = np.minimum(sizes, 1)
-        change = (np.sqrt(1 - steps * steps) - 1) * normals + steps * rng.standard_normal(normals.shape)
+        change = (np.sqrt(1 - steps * steps) - 1) * normals + steps * rng.standard_normal(
+            normals.shape
+        )
         return normals + change - change @ main @ main.T, 0.0
 
     def _stretch(self, normals: Floats, sizes: Floats) -> tuple[Floats, Floats]:

@@ -85,7 +85,9 @@ def unusual_directions(cloud: Cloud) -> Floats | None:
     usual = float(np.median(powers))
     if usual > _ALL_UNUSUAL:
         return None
-    telling = np.abs(np.log(powers / usual)) > (math.sqrt(2 * math.log(size)) + 2) * math.sqrt(2 / count)
+    telling = np.abs(np.log(powers / usual)) > (math.sqrt(2 * math.log(size)) + 2) * math.sqrt(
+        2 / count
+    )
     if count > 2 * size:
         telling &= powers > usual  # a narrow input may be part of a narrower direction
     telling |= np.abs(cloud.normals).max(axis=0) > _RARE_VALUE

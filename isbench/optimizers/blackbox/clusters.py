@@ -25,14 +25,19 @@ def guarded(fitted: Sequence[Component], blanket: Component, most: int = 2**31) 
     """With a floor under every share, and one Gaussian over all to cover the gaps between them."""
     total = sum(part.weight for part in fitted)
     shares = [part.weight / total + _EVEN_SHARE / len(fitted) for part in fitted]
-    pairs = [*zip(fitted, shares, strict=True), *[(blanket, _BLANKET_SHARE)] * (1 < len(fitted) < most)]
+    pairs = [
+        *zip(fitted, shares, strict=True),
+        *[(blanket, _BLANKET_SHARE)] * (1 < len(fitted) < most),
+    ]
     return [part.model_copy(update={"weight": float(share)}) for part, share in pairs]
 
 
 def loss(fitted: Sequence[Component], blanket: Component, cloud: Cloud) -> float:
     """Between the mean log weight and the log mean weight, which is the variance but is noisy."""
     log_weights = Gaussians(guarded(fitted, blanket)).log_weights(cloud.normals)
-    return 2 * float(log_sum_exp(log(cloud.shares) + log_weights / 2)) + _COST * math.log2(len(fitted))
+    return 2 * float(log_sum_exp(log(cloud.shares) + log_weights / 2)) + _COST * math.log2(
+        len(fitted)
+    )
 
 
 def choose_mixture(

@@ -70,7 +70,10 @@ class Refinement:
         the half of the errors that it was not fitted to."""
         basis, train, test = unusual_directions(cloud), cloud[::2], cloud[1::2]
         blanket = fit_component(train, 1.0, basis)
-        rivals = [refit(current, train, basis, math.inf), refit(current, train, basis, _POINTS_TO_REFIT)]
+        rivals = [
+            refit(current, train, basis, math.inf),
+            refit(current, train, basis, _POINTS_TO_REFIT),
+        ]
         if afresh:
             rivals.append(choose_mixture(train, test, basis, self.most, self.space.rng))
         best = min(

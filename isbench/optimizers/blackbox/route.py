@@ -55,7 +55,10 @@ def fit_mixture(family: MixtureFamily, search: Search) -> Searched:
     found = Found.of(
         components=refinement.components, doubts=[doubt] if missed > _MOST_MISSED else None
     )
-    curves = {"estimate": np.exp(refinement.log_rates), "variation": np.array(refinement.variations)}
+    curves = {
+        "estimate": np.exp(refinement.log_rates),
+        "variation": np.array(refinement.variations),
+    }
     return Searched(found, {"route": "exploration", "missed": missed, **curves})
 
 

@@ -37,7 +37,7 @@ def fit_component(cloud: Cloud, share: float, basis: Floats | None) -> Component
     centre = mean if basis is None else basis @ mean
     around = Cloud(inner.normals - centre, inner.weights, inner.worth)
     if not centre.size:
-        return Component.model_construct(weight=share, mean=mean, scale=scale)
+        return Component.model_construct(weight=share, mean=mean, scale=scale or 1.0)
     if count >= _POINTS_PER_INPUT * centre.size:
         scale, directions, deviations = _by_eigenvalues(around, scale)
     else:
@@ -71,18 +71,19 @@ def _by_eigenvalues(around: Cloud, scale: float | None) -> Shape:
     variances = np.maximum(np.diag(covariance), _LEAST_VARIANCE)
     band = noise_band(variances.size, count)
 
-    def cleaned(bulk: float) -> tuple[int, Floats]:
-        own = np.abs(np.log(variances / bulk)) > 4 * math.sqrt(2 / count)
-        widths = np.sqrt(np.where(own, variances, bulk))
+    def cleaned(common: float) -> tuple[int, float, Floats]:
+        """The parameters needed besides a common scale, and a root of the cleaned covariance."""
+        own = np.abs(np.log(variances / common**2)) > 4 * math.sqrt(2 / count)
+        widths = np.where(own, np.sqrt(variances), common)
         values, vectors = np.linalg.eigh(covariance / np.outer(widths, widths))
         roots = np.sqrt(np.maximum(values, _LEAST_VARIANCE))
         outside = np.abs(roots - 1) > band
         # A sample's least eigenvalues are too small; err on the wide side.
         roots = np.where(outside, roots * np.where(roots < 1, 1 + band / 3, 1), 1)
-        return np.count_nonzero(own) + np.count_nonzero(outside), widths[:, None] * vectors * roots
+        return int(own.sum() + outside.sum()), common, widths[:, None] * vectors * roots
 
-    scales = [scale] if scale else {1.0, _common_scale(variances.sum(), variances.size, count)}
-    scale, (_, root) = min(((s, cleaned(s**2)) for s in sorted(scales, key=lambda s: s != 1)), key=lambda fit: fit[1][0])
+    scales = [scale] if scale else [1.0, _common_scale(variances.sum(), variances.size, count)]
+    _, scale, root = min(map(cleaned, dict.fromkeys(scales)), key=lambda fit: fit[0])
     directions, deviations, _ = np.linalg.svd(root)
     kept = (deviations < _SAME[0] * scale) | (deviations > _SAME[1] * scale)
     return scale, directions[:, kept].T.copy(), np.maximum(deviations[kept], _LEAST_VARIANCE**0.5)
