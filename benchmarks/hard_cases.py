@@ -1,6 +1,6 @@
 """Black boxes that break importance sampling, each with an answer worked out without isbench."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import stats
@@ -10,9 +10,10 @@ from benchmarks.exact import Q, over_normal
 
 @dataclass(frozen=True)
 class Case:
-    experiment: dict
+    experiment: object
     rate: float
     may_give_up: bool = False
+    overrides: dict = field(default_factory=dict)
 
 
 def black_box(function, size, rate, returns="margin", may_give_up=False, **noise):

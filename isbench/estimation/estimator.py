@@ -27,7 +27,7 @@ FIRST_ROUND = 2_000
 _BATCH_CHUNKS = 32
 _ROUND_BATCHES = 512
 # A user's function may be slow, so its rounds come in small batches that workers can share.
-_OPAQUE_PIECES, _OPAQUE_SMALLEST = 8, 500
+_OPAQUE_PIECES, _OPAQUE_SMALLEST = 8, 1_000
 _EVEN_SHARE = 0.05  # of the decisions go to all strata alike, in case the shares are wrong
 # With the precision met, doubtful weights get this many times the decisions to settle.
 _PATIENCE, _LEAST_PATIENCE = 8, 200_000

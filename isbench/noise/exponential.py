@@ -6,11 +6,11 @@ from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.random import Generator
-from scipy.special import log_ndtr
+from scipy.special import erfc, log_ndtr
 
 from isbench.arrays import Floats, Ints, per_row
 from isbench.noise.base import Energy, LevelledNoise, Noise
-from isbench.noise.distribution import Shape, Tiltable
+from isbench.noise.distribution import NORMAL_REACH, Shape, Tiltable
 from isbench.spec import Positive
 
 
@@ -53,7 +53,8 @@ class TwoSidedExponential(Tiltable):
 
     def from_normal(self, normals: Floats) -> Floats:
         if self.symmetric:
-            return np.copysign(self.right * (log_ndtr(-np.abs(normals)) + math.log(2)), normals)
+            tails = erfc(np.minimum(np.abs(normals), NORMAL_REACH) * math.sqrt(0.5))
+            return np.copysign(self.right * np.log(tails), normals)
         total = self.right + self.left
         above = self.right * (np.log(self.right / total) - log_ndtr(-normals))
         below = self.left * (log_ndtr(normals) - np.log(self.left / total))

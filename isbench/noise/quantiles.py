@@ -38,5 +38,17 @@ def tabulate(law: Distribution) -> Callable[[Floats], Floats]:
 
     ends = np.clip(np.arcsinh((np.array([low, high]) - origin) / width), -_WIDEST, _WIDEST)
     quantiles = bisect(passed, np.full(_NODES.size, ends[0]), ends[1], steps=80)
-    curve = PchipInterpolator(_NODES, np.maximum.accumulate(quantiles))
-    return lambda normals: expand(curve(np.clip(normals, -NORMAL_REACH, NORMAL_REACH)))
+    cubics = PchipInterpolator(_NODES, np.maximum.accumulate(quantiles)).c
+
+    def from_normal(normals: Floats) -> Floats:
+        # The nodes are evenly spaced, so no search is needed, which is most of scipy's time.
+        places = np.clip(normals, -NORMAL_REACH, NORMAL_REACH - 1e-9) + NORMAL_REACH
+        pieces = (places * (1 / _STEP)).astype(np.intp)
+        places -= pieces * _STEP
+        values = cubics[0].take(pieces)
+        for coefficients in cubics[1:]:
+            values *= places
+            values += coefficients.take(pieces)
+        return expand(values)
+
+    return from_normal

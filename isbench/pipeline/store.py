@@ -94,7 +94,7 @@ class Store:
         ]
         again = resolved(self.experiment, self.document, findings, self.folder)
         atomic.write(self.csv, as_csv(result))
-        atomic.write(self.toml, _as_toml(plain(again, finite=False)))
+        atomic.write(self.toml, tomli_w.dumps(plain(again, finite=False)))
         atomic.write(self.json, as_text(result))
         if self._file is not None:
             self._file.close()
@@ -102,25 +102,6 @@ class Store:
         if all(map(succeeded, points)) or not (self._file or self._kept):
             self.journal.unlink(missing_ok=True)
         return result
-
-
-def _as_toml(document: dict[str, Any]) -> str:
-    """Each point gets a `[[sweep]]` heading, which tomli-w leaves out where a table is short."""
-    rest = {key: value for key, value in document.items() if key != "sweep"}
-    grids = [
-        "[[sweep]]\n"
-        + "".join(f"{_inline(key)} = {_inline(value)}\n" for key, value in grid.items())
-        for grid in document["sweep"]
-    ]
-    return "\n".join([tomli_w.dumps(rest), *grids])
-
-
-def _inline(value: Any) -> str:
-    if isinstance(value, dict):
-        return "{ " + ", ".join(f"{_inline(k)} = {_inline(v)}" for k, v in value.items()) + " }"
-    if isinstance(value, list):
-        return f"[{', '.join(map(_inline, value))}]"
-    return repr(value) if type(value) is float else tomli_w.dumps({"v": value})[4:-1]
 
 
 def _differences(saved: dict[str, Any], now: dict[str, Any]) -> list[str]:

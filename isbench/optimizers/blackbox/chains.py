@@ -1,5 +1,6 @@
 """Markov chains that move many points at once, each under N(0, scale²) times some factor."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -39,10 +40,10 @@ class Chains:
         trials = self.space.at(moved * scale)
         gains = log_ratios + log_factor(trials) - log_factor(points)
         accepted = gains > -rng.standard_exponential(len(points))
-        size = self.sizes[move.__name__] * np.exp(2 * (accepted.mean() - _ACCEPTANCE))
-        self.sizes[move.__name__] = min(float(size), 2.0)
+        size = self.sizes[move.__name__] * math.exp(2 * (accepted.mean() - _ACCEPTANCE))
+        self.sizes[move.__name__] = min(size, 2.0)
         jumps = trials.normals[accepted] - points.normals[accepted]
-        self.reach[move.__name__] = np.vdot(jumps, jumps)
+        self.reach[move.__name__] = float(np.vdot(jumps, jumps))
         return Points(
             np.where(accepted[:, None], trials.normals, points.normals),
             np.where(accepted, trials.log_scores, points.log_scores),
