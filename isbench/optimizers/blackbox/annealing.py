@@ -18,7 +18,7 @@ _ENOUGH = 0.05  # share of errors
 _GRADED_SCALE = 2.5  # a mean may rest on rare large scores, however common small ones are
 _MOST_PROBES = 60_000
 _COOLING_SWEEPS, _COLD_SWEEPS, _MOST_COLD_ROUNDS = 16, 8, 12
-_SETTLED = 1.5  # fall of the mean squared length in a cold round
+_SETTLED = 2.5  # fall of the mean squared length in a cold round
 
 
 class Annealing:
@@ -79,7 +79,7 @@ def cool(
     if not len(points):
         return points
     chains = Chains(space)
-    for heat in np.linspace(1, 0, _COOLING_SWEEPS + 1)[1:]:
+    for heat in np.linspace(1, 0, _COOLING_SWEEPS + 1 if np.any(scale != 1) else _COLD_SWEEPS)[1:]:
         points = chains.sweep(points, log_factor, scale**heat)
     # Chains that lag behind, too far out, would make their way to fail look less likely than it is.
     for _ in range(_MOST_COLD_ROUNDS):

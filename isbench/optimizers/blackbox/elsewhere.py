@@ -19,9 +19,8 @@ from isbench.optimizers.blackbox.space import Points, Space
 from isbench.optimizers.blackbox.subset import descend_margins
 
 _BARRED, _LEAST_BARRED = 0.3, 0.005  # share of plain draws, by all components and by each
-_PARTICLES, _CHAINS, _PROBES = 300, 60, 5_000
+_PARTICLES, _CHAINS, _PROBES = 200, 40, 3_000
 _AWAY = 2.5
-_MINOR = 0.15  # of an even share: such a component may be a fluke, and bars nothing
 _LOUD_PROBES = ((3.5, 2_000), (10.0, 6_000))  # scale, and probes
 _MOST_DRAWS = 5
 _BEYOND = math.log(1e-3)  # of the known rate: a rarer way does not matter
@@ -35,7 +34,6 @@ class Elsewhere:
             if np.linalg.norm(part.mean) > _AWAY
             else part
             for part in known
-            if part.weight * len(known) > _MINOR
         ]
         self.space, self.log_rate, self.known = space, log_rate, Gaussians(known, UNGUARDED)
         plain = self.known.log_ratios(self._normals(2_000))[0]

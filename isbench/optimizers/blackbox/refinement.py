@@ -18,9 +18,10 @@ _MOST_ROUNDS, _SETTLED = 8, 3  # and rounds in a row without a gain
 _HALF_THE_ERRORS = 0.5  # the loss that a fit suffers by seeing only half of them
 _EFFECTIVE = 60  # errors, for a round's variance to be believed
 _AMPLE = 400  # effective errors for a fit; a round's weights are flattened until so many count
-_MOST_KEPT = 6_000
+_MOST_KEPT = 3_000
 _POINTS_TO_REFIT = 25
-_WORTH_A_NEW_FIT = 3.0  # relative variance
+_MINOR = 0.15  # of an even share
+_WORTH_A_NEW_FIT, _WORTH_ANOTHER = 3.0, 20.0  # relative variance
 
 
 @dataclass
@@ -30,6 +31,12 @@ class Refinement:
     components: list[Component] = field(default_factory=list)
     log_rates: list[float] = field(default_factory=list)  # by round
     variations: list[float] = field(default_factory=list)
+
+    @property
+    def proven(self) -> list[Component]:
+        """The components that errors were seen to need. The rest may be flukes, or lie too far
+        from their own errors ever to draw them."""
+        return [part for part in self.components if part.weight * len(self.components) > _MINOR]
 
     def run(self, start: list[Component]) -> None:
         """Goes on while a round may save more decisions than it costs."""
@@ -45,9 +52,11 @@ class Refinement:
             variation = self.variations[-1]
             effective, to_come = rows / (1 + variation), variation / space.search.precision**2
             pool = cloud if pool is None else pool + cloud
-            fitted = self._fit(fitted, _thinned(pool, space), variation > _WORTH_A_NEW_FIT)
+            afresh = variation > (_WORTH_A_NEW_FIT if best == math.inf else _WORTH_ANOTHER)
+            fitted = self._fit(fitted, _thinned(pool, space), afresh)
             settled = settled + 1 if variation > 0.7 * best else 0
-            if effective >= _EFFECTIVE and (to_come < 4 * (spent + rows) or settled >= _SETTLED):
+            cheap = to_come < (3 if variation > _WORTH_ANOTHER else 6) * (spent + rows)
+            if effective >= _EFFECTIVE and (cheap or settled >= _SETTLED):
                 return
             # A round whose weights were flattened would pull every later fit back.
             best, pool = min(best, variation), pool if effective >= _AMPLE / 2 else None

@@ -24,7 +24,7 @@ from isbench.optimizers.blackbox.space import Points, Space
 from isbench.optimizers.blackbox.subset import descend_margins
 from isbench.optimizers.search import Search, Searched
 
-_CHAINS, _PARTICLES = 300, 500
+_CHAINS, _PARTICLES = 250, 400
 _RELATED = 0.3  # what a point is worth when it shares its ancestors with others
 _ATTEMPTS = 6
 _LOUD_ENOUGH = 0.015  # share of errors in inflated noise, for annealing to lead the search
@@ -32,7 +32,7 @@ _DEEPEST = math.log(1e-80)  # how far a margin is followed, with no error in sig
 # An error is missed if its weight is this many times the typical error's, and so seldom drawn.
 _MISSED, _WORST_VARIATION = math.log(150), 300
 _MOST_MISSED, _HOPELESS = 0.012, 0.3
-_COPIES, _LEAST_GROWN, _WEIGHING_ROWS = 12, 100, 1_500
+_COPIES, _LEAST_GROWN, _WEIGHING_ROWS = 5, 100, 1_500
 _NEGLIGIBLE = 0.02  # of the precision wanted
 
 
@@ -72,13 +72,16 @@ class Exploration:
         """Returns the share of the errors that the last look found to be missed."""
         known, worth = self._first_errors()
         self.refinement.run(fit_population(known.normals, worth, self.most, self.space.rng))
-        missed = 1.0
+        missed, refinement = 1.0, self.refinement
         for attempt in range(1, _ATTEMPTS + 1):
-            typical, is_missed = self._typical_errors(attempt), self._missed_test()
+            typical, is_missed = (
+                self._typical_errors(attempt),
+                self._missed_by(refinement.components),
+            )
             shares = [is_missed(one.normals, one.log_scores).mean() for one in typical if len(one)]
-            others = Elsewhere(self.space, self.refinement.components, self._log_rate).errors()
+            others = Elsewhere(self.space, refinement.proven, self._log_rate).errors()
             known = sum(typical, known + others)
-            strays = known[is_missed(known.normals, known.log_scores)]
+            strays = known[self._missed_by(refinement.proven)(known.normals, known.log_scores)]
             before, missed = missed, max([*shares, self._cover(strays)])
             if missed <= _MOST_MISSED or (attempt > 2 and missed > max(before / 2, _HOPELESS)):
                 break
@@ -111,13 +114,13 @@ class Exploration:
             populations.append(descend_margins(self.space, _PARTICLES, self._log_rate - 7))
         return populations
 
-    def _missed_test(self) -> Callable[[Floats, Floats], Bools]:
+    def _missed_by(self, components: list[Component]) -> Callable[[Floats, Floats], Bools]:
         """From points and their log scores: which of them the estimate would hardly ever draw."""
         refinement, limit = self.refinement, -math.inf
         if refinement.log_rates:
             variation = min(refinement.variations[-1], _WORST_VARIATION)
             limit = self._log_rate + math.log1p(variation) + _MISSED
-        accounted = Gaussians(refinement.components + self.dismissed)
+        accounted = Gaussians(components + self.dismissed)
         return lambda normals, log_scores: log_scores + accounted.log_weights(normals) > limit
 
     def _cover(self, strays: Points) -> float:
@@ -129,14 +132,14 @@ class Exploration:
         strays = strays[space.rng.permutation(len(strays))[: space.fitting(3 * _CHAINS)]]
         count = space.fitting(int(np.clip(_COPIES * len(strays), _LEAST_GROWN, 3 * _CHAINS)))
         copies = strays[np.resize(np.arange(len(strays)), 2 * -(-max(count, len(strays)) // 2))]
-        missed, worst = self._missed_test(), strays.log_scores.max()
-        grown = cool(space, copies, 1.0, lambda normals: missed(normals, worst))
+        astray, worst = self._missed_by(refinement.proven), strays.log_scores.max()
+        grown = cool(space, copies, 1.0, lambda normals: astray(normals, worst))
         room = max(self.most - len(refinement.components), 1)
         patches = fit_population(grown.normals, _RELATED, room, space.rng)
         gaussians = Gaussians(patches)
         drawn = space.at(gaussians.sample(space.fitting(_WEIGHING_ROWS), space.rng))
         logs = drawn.log_scores + gaussians.log_weights(drawn.normals)
-        logs[~missed(drawn.normals, drawn.log_scores)] = -np.inf
+        logs[~self._missed_by(refinement.components)(drawn.normals, drawn.log_scores)] = -np.inf
         log_mass = float(log_sum_exp(logs)) - math.log(len(drawn))
         share = math.exp(log_mass - np.logaddexp(log_mass, self._log_rate))
         scale = min(max(2 * share, 0.03), 1) / sum(part.weight for part in patches)
