@@ -4,6 +4,7 @@ from typing import Annotated, Any
 
 import numpy as np
 from pydantic import (
+    AfterValidator,
     BaseModel,
     BeforeValidator,
     ConfigDict,
@@ -27,13 +28,18 @@ class Spec(BaseModel):
         frozen=True,
         defer_build=True,
         arbitrary_types_allowed=True,
-        use_attribute_docstrings=False,
     )
 
 
 def canonical(word: Any) -> Any:
     """A kind or choice as the registries spell it: lower case, with hyphens."""
     return word.strip().lower().replace("_", "-") if isinstance(word, str) else word
+
+
+def _not_tiny(value: float) -> float:
+    if value < 1 / limits.MAGNITUDE:
+        raise ValueError(f"should be at least {1 / limits.MAGNITUDE:g}")
+    return value
 
 
 def _whole(value: Any) -> Any:
@@ -99,7 +105,8 @@ Text = Annotated[str, Field(strict=True)]
 Real = Annotated[
     float, Field(strict=True, allow_inf_nan=False, ge=-limits.MAGNITUDE, le=limits.MAGNITUDE)
 ]
-Positive = Annotated[Real, Field(gt=0), Field(ge=1 / limits.MAGNITUDE)]
+Positive = Annotated[Real, Field(gt=0), AfterValidator(_not_tiny)]
+Rate = Annotated[Real, Field(gt=0)]
 Fraction = Annotated[Real, Field(gt=0, lt=1)]
 Decibels = Annotated[Real, Field(ge=-300, le=300)]
 Whole = Annotated[int, Field(strict=True, ge=0, le=2**63 - 1), BeforeValidator(_whole)]

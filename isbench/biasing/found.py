@@ -6,13 +6,13 @@ import numpy as np
 
 from isbench.arrays import Floats
 from isbench.errors import Refusal
-from isbench.spec import Flag, Numbers, Positive, Rows, Spec, Text, Whole
+from isbench.spec import Flag, Numbers, Positive, Rate, Rows, Spec, Text, Whole
 
 
 class Component(Spec):
     """A Gaussian in normal space: `deviations` along orthonormal `directions`, else `scale`."""
 
-    weight: Positive
+    weight: Rate
     mean: Numbers
     scale: Positive = 1.0
     directions: Rows | None = None

@@ -79,20 +79,26 @@ class Approximation:
             rise, noise = above.value - below.value, math.hypot(below.error, above.error)
             middle = (root.low + root.high) / 2
             if not _RESOLVED * noise < rise < math.inf:
-                shrunk = root.high - root.low < 0.8 * width
-                self.decisions *= 1 if shrunk else 4
-                root.value, centre, half = middle, middle, (root.high - root.low) / 4
+                quarter = (root.high - root.low) / 4
+                shrunk = 4 * quarter < 0.8 * width
+                self.decisions *= 1 if shrunk else 2
+                if shrunk or 1.5 * half >= quarter:
+                    root.value, centre, half = middle, middle, quarter
+                else:
+                    half *= 1.5
                 if 0 < half < _NARROWEST * self.tolerance and rise == math.inf:
                     return None  # the errors vanish at a step, and no slope exists
                 continue
             slope = rise / (2 * half)
             guess = centre - (below.value + above.value) / 2 / slope
             finest = max(_AMPLE * noise / (2 * slope), _NARROWEST * self.tolerance)
+            if not self.local:
+                finest = math.sqrt(finest * half)  # a narrower difference is also a noisier one
             root.value = guess if root.low <= guess <= root.high else middle
             if abs(guess - centre) <= half <= min(3 * finest, _WIDEST * self.tolerance):
                 return (rise - noise) / (2 * half)  # on the shallow side, for a safe interval
             if half <= 1.5 * finest and finest > _WIDEST * self.tolerance:
-                self.decisions, finest = 4 * self.decisions, finest / 2
+                self.decisions, finest = 4 * self.decisions, finest / (2 if self.local else 1.4)
             centre, half = root.value, max(min(half, root.high - root.low) / 4, finest)
 
     def _iterate(self, slope: float) -> None:

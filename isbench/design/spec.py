@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import model_validator
 
-from isbench.spec import Numbers, Positive, Spec, Text, Word
+from isbench.spec import Numbers, Positive, Rate, Spec, Text, Word
 
 
 class Design(Spec):
@@ -14,7 +14,7 @@ class Design(Spec):
     parameter: Text
     bounds: Numbers
     tolerance: Positive
-    error_rate: Positive | None = None
+    error_rate: Rate | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

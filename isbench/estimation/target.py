@@ -6,7 +6,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from isbench.spec import Count, Fraction, Positive, Spec
+from isbench.spec import Count, Fraction, Positive, Rate, Spec
 
 
 class Target(Spec):
@@ -19,7 +19,7 @@ class Target(Spec):
     sections: Annotated[Count, Field(ge=2, le=1000)] = 20
     decisions: Count | None = None
     runs: Annotated[Count, Field(le=100_000)] = 1
-    stop_below: Positive | None = None
+    stop_below: Rate | None = None
 
     @model_validator(mode="after")
     def _fills_its_sections(self) -> Self:

@@ -20,9 +20,10 @@ from isbench.systems.model import Inputs
 
 _ROWS_PER_PARAMETER, _LEAST_ROWS, _MOST_ROWS = 16, 400, 16_000
 _MOST_ENTRIES = 2**21  # of the gradients held at once
-_EFFECTIVE = 0.02  # share of a step's decisions that must count, or the problem is eased
+_EFFECTIVE = 8  # errors that must count in a step, or the problem is eased
+_ROWS_PER_VARIATION = 100  # once on the true problem
 _ELITE = 0.15  # of the margins stand in for errors, while there are too few
-_SETTLED_STEPS, _MOST_STEPS, _STEPS_BEFORE_MORE_ROWS = 7, 60, 16
+_SETTLED_STEPS, _MOST_STEPS, _STEPS_BEFORE_MORE_ROWS = 7, 60, 14
 _LONGEST_STEP = 2.0  # of one parameter, in standard deviations
 _NEGLIGIBLE = np.log(1e-3)
 
@@ -59,8 +60,10 @@ class Descent:
                 active = active if iterations else self._unsettled()
                 if not active.size:
                     break
-                if iteration % _STEPS_BEFORE_MORE_ROWS == 0 and decisions is None:
-                    rows = max(min(3 * rows, _MOST_ROWS, 2 * _MOST_ENTRIES // size), rows)
+                wanted = 3 * rows if iteration % _STEPS_BEFORE_MORE_ROWS == 0 else rows
+                if self.settled[active].any() and history[-1][1] > 0:
+                    wanted = max(wanted, min(round(_ROWS_PER_VARIATION * history[-1][1]), 2 * rows))
+                rows = decisions or max(min(wanted, _MOST_ROWS, 2 * _MOST_ENTRIES // size), rows)
         return self._result(np.array(history).reshape(-1, 2))
 
     def _step(self, strata: Ints, rows: int) -> Floats:
@@ -73,25 +76,27 @@ class Descent:
         log_weights = draw.log_weights.reshape(-1, rows)
         logs = outcome.log_scores.reshape(-1, rows) + log_weights
         moments = np.array([log_sum_exp(logs), log_sum_exp(2 * logs)]) - np.log(rows)
-        wanted = max(_EFFECTIVE * rows, min(8, rows / 4))
+        wanted = min(max(_EFFECTIVE, self.vector.shape[1] / 3), rows / 4)
         enough = (logs > -np.inf).sum(axis=1) >= 2 * wanted
         true_problem = enough & (self.loudness[strata] == 1)
-        if outcome.margins is None:
-            self.loudness[strata] = np.maximum(
-                self.loudness[strata] * np.where(enough, 0.87, 1.25), 1
-            )
-        else:
+        if outcome.margins is not None:
             margins = outcome.margins.reshape(-1, rows)
             elite = margins <= np.quantile(margins, _ELITE, axis=1, keepdims=True, method="lower")
             logs = np.where(enough[:, None], logs, np.where(elite, log_weights, -np.inf))
-            enough[:] = True
-        powers = self._powers(logs, wanted)
+        elif model.inner is None:
+            factors = np.where(enough, 0.87, 1.25)
+            self.loudness[strata] = np.maximum(self.loudness[strata] * factors, 1)
+        else:
+            # The inner shift makes errors as common as they will get, so the few must do.
+            true_problem = (logs > -np.inf).sum(axis=1) >= wanted
+        errors = (logs > -np.inf).sum(axis=1)
+        powers = self._powers(logs, np.minimum(wanted, 0.6 * errors))
         gradients = family.gradients(draw.inputs, everyone, found).reshape(strata.size, rows, -1)
         fisher = np.maximum((gradients**2).mean(axis=1), 1e-300)
         # The plain mean of ∇log q is zero in expectation; taking it off removes most of the noise.
         weights = normalized(powers[:, None] * logs) - 1 / rows
         pull = np.einsum("sr,srp->sp", weights, gradients) / np.sqrt(fisher)
-        lengths = self.step / np.maximum(powers, 1) * enough
+        lengths = self.step / np.maximum(powers, 1) * (errors > 2)
         pull = np.clip(lengths[:, None] * pull, -_LONGEST_STEP, _LONGEST_STEP)
         self.vector[strata] += pull / np.sqrt(fisher)
         self._settle(strata, true_problem & (powers >= 1), moments)
@@ -108,7 +113,7 @@ class Descent:
             louder.append(centre + factor * (values - centre))
         return louder
 
-    def _powers(self, logs: Floats, wanted: float) -> Floats:
+    def _powers(self, logs: Floats, wanted: Floats) -> Floats:
         """The power of y to follow: the full one, or less where too few decisions would count."""
 
         def too_few(powers: Floats) -> Bools:

@@ -59,7 +59,7 @@ class Diversity(Link):
         model = Model(
             (fading, other, wanted),
             lambda inputs, strata: Outcome.of_margins(margins(*inputs)),
-            one_way=lambda: self._as_sum(other),
+            one_way=lambda: self._as_sum(other, sigma),
         )
         return with_shift(model, given)
 
@@ -73,9 +73,9 @@ class Diversity(Link):
         drops = (strongest - row_sum(rival)[:, None]) / np.arange(1, self.branches + 1)
         return np.maximum(gains - np.maximum(drops.max(axis=1, keepdims=True), 0), 0)
 
-    def _as_sum(self, other: Block) -> Model:
+    def _as_sum(self, other: Block, sigma: float) -> Model:
         """|c + n₁| is itself a Rayleigh envelope, which makes the margin a sum over inputs."""
-        law = Rayleigh(math.hypot(_FADING, other.distribution.deviation))
+        law = Rayleigh(math.hypot(_FADING, sigma))
         blocks = (Block("wanted", self.branches, law), other)
         ones = np.ones((1, self.branches))
         power = 1 if self.combiner == "envelope" else 2

@@ -1,0 +1,39 @@
+import pytest
+
+import isbench
+from benchmarks.exact import Q
+from benchmarks.hard_cases import HARD_CASES
+from tests.support import CONFIGS, assert_right, python_point
+
+
+@pytest.mark.parametrize("name", HARD_CASES)
+def test_a_hard_case_is_right_or_gives_up(name):
+    case = HARD_CASES[name]
+    (found,) = isbench.run(case.experiment, {"target.max_seconds": 600}).points
+    if found.status == "ok" or not case.may_give_up:
+        assert_right(found, case.rate, tolerance=1e-3)
+    else:
+        assert found.status == "unreliable"
+
+
+@pytest.mark.parametrize("config", ["python-wide", "python-hamming"])
+def test_linear_faces_need_only_a_short_search(config):
+    (found,) = isbench.run(CONFIGS / f"{config}.toml").points
+    assert found.decisions.search < 8_000
+
+
+def test_a_mixture_keeps_to_its_most_components():
+    biasing = {"kind": "mixture", "components": 2}
+    found = python_point(lambda x: 36 - x[:, 0] ** 2, size=3, biasing=biasing)
+    assert_right(found, 2 * Q(6))
+    assert len(found.biasing["found"]["components"]) == 2
+
+
+def test_a_fade_is_found_from_right_or_wrong_alone():
+    def fails(fading, noise):
+        return (fading**2).sum(axis=1) < (noise**2).sum(axis=1)
+
+    blocks = [{"name": "fading", "size": 2, "sigma": 1}, {"name": "noise", "size": 2, "sigma": 0.002}]
+    system = {"kind": "python", "function": fails, "returns": "score"}
+    (found,) = isbench.run({"system": system, "noise": blocks}).points
+    assert_right(found, 1 / (1 + 0.002**-2))
