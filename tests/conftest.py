@@ -1,7 +1,3 @@
-import os
-
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-
 import pytest
 from hypothesis import HealthCheck, settings
 from typer.testing import CliRunner

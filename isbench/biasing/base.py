@@ -141,7 +141,10 @@ class Biasing(Spec):
                 "biasing.conditional",
                 f'this system and noise have no "{self.conditional}" stage; they offer {offered}',
             )
-        return self.family_on(model.conditionals[self.conditional](self.inner))
+        outer = model.conditionals[self.conditional](self.inner)
+        if not outer.blocks and self.kind != "none":
+            raise self.unfit("has nothing to bias: the conditional stage leaves no random input")
+        return self.family_on(outer)
 
     def unfit(self, reason: str) -> Refusal:
         return Refusal("biasing.kind", f"{self.kind} {reason}")

@@ -137,8 +137,6 @@ class EpsilonMixture(Biasing):
     nominal: Annotated[Literal["original", "shifted"], Word] = "original"
 
     def family_on(self, model: Model) -> Family:
-        if not model.blocks:
-            raise self.unfit("has nothing to bias: the conditional stage leaves no random input")
         shifted = self.nominal == "shifted"
         if model.size == 1 and not model.blocks[0].distribution.discrete:
             return TabulatedFamily(model, self.epsilon, shifted)

@@ -61,6 +61,4 @@ class Mixture(Biasing):
     components: Annotated[Count, Field(le=1024)] = MOST_COMPONENTS
 
     def family_on(self, model: Model) -> Family:
-        if not model.blocks:
-            raise self.unfit("has nothing to bias: the conditional stage leaves no random input")
         return MixtureFamily(without_strata(model), self.components)

@@ -19,6 +19,7 @@ MOST_VARIANCE_OF_VARIANCE = 0.1
 MOST_PARETO_SHAPE = 0.55
 HEAVY_TAIL_MATTERS_FROM = 0.02  # variance of the variance
 MOST_HALVES_DISAGREEMENT = 5.0  # standard errors
+SETTLED_EFFECTIVE_ERRORS, SETTLED_VARIANCE_OF_VARIANCE = 400, 0.03
 _SHORTEST_TAIL = 20
 
 
@@ -50,6 +51,16 @@ class Diagnostics:
             max(fourth / variance**2 - 1 / tally.rows, 0.0) if varies else 0.0,
             pareto_shape(tally.largest[-_tail_length(tally.errors) :]),
             disagreement,
+        )
+
+    @property
+    def settled(self) -> bool:
+        """Good enough to stop on. Stopping as soon as nothing is found would favour the runs
+        that have not yet met their large weights, and their intervals are too low."""
+        return (
+            self.effective_errors >= SETTLED_EFFECTIVE_ERRORS
+            and self.variance_of_variance <= SETTLED_VARIANCE_OF_VARIANCE
+            and not self.findings()
         )
 
     def findings(self) -> list[str]:

@@ -57,14 +57,13 @@ class Estimate:
 
     @property
     def findings(self) -> list[str]:
-        return _findings(self.sampler, self.tally)
+        diagnostics = _diagnostics(self.sampler, self.tally)
+        return diagnostics.findings() if diagnostics else []
 
 
-def _findings(sampler: Sampler, tally: Tally) -> list[str]:
+def _diagnostics(sampler: Sampler, tally: Tally) -> Diagnostics | None:
     counted = sampler.plain and tally.probability  # its Poisson interval is exact
-    if counted or sampler.exact or tally.total == 0:
-        return []
-    return Diagnostics.of(tally).findings()
+    return None if counted or sampler.exact or tally.total == 0 else Diagnostics.of(tally)
 
 
 @dataclass
@@ -146,7 +145,8 @@ class Estimator:
             rows = 3 * tally.rows
         elif self._precise(tally):
             patience = max(_PATIENCE * precise_at, _LEAST_PATIENCE)
-            if tally.rows >= patience or not _findings(self.sampler, tally):
+            diagnostics = _diagnostics(self.sampler, tally)
+            if tally.rows >= patience or diagnostics is None or diagnostics.settled:
                 return 0
             rows = tally.rows
         else:

@@ -14,6 +14,7 @@ _COMMENTS = ("#", "%", "!", "//")
 _PLAIN = str.maketrans("−–‒‑‐\u00a0\u2009\u202f", "-----   ")
 _NUMBER = r"[+-]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:[eEdD][+-]?[0-9]+)?"
 _IS_NUMBER = re.compile(_NUMBER)
+_BEGINS_A_NUMBER = re.compile(r"[+-]?[.,]?[0-9]")
 _NUMERIC_LINE = re.compile(r"[\s,;\"]*[+-]?[.,]?[0-9][0-9eEdD+\-.,;\s\"]*")
 _NOT_FINITE = re.compile(r"[+-]?(nan|inf|infinity|n/?a|null)|#[A-Z/0]+[!?]?", re.IGNORECASE)
 _BLANK = ' \t,;"\x0b\x0c'
@@ -151,18 +152,18 @@ def _first_bad_cell(cells: list[str], numbers: list[int], width: int) -> Experim
 
 def _check_nothing_lost(above: list[str], separator: str | None, width: int) -> None:
     """A damaged first row must not pass for a header."""
-    for number, line in reversed(list(enumerate(above, 1))):
-        if not line.strip(_BLANK) or _is_comment(line):
-            continue
-        cells = _split(line, separator)
-        numeric = [bool(re.match(r"[+-]?[.,]?[0-9]", cell)) for cell in cells]
-        if (
-            numeric[:1] == [True]
-            and len(cells) == width
-            and (all(numeric) or _IS_NUMBER.fullmatch(cells[0]))
-        ):
-            _checked(cells, width, number, number)
+    lines = [
+        (at, _split(line, separator)) for at, line in enumerate(above, 1) if _has_content(line)
+    ]
+    if not lines or len(lines[-1][1]) != width:
         return
+    number, cells = lines[-1]
+    numeric = [bool(_BEGINS_A_NUMBER.match(cell)) for cell in cells]
+    before = lines[-2][1] if len(lines) > 1 else []
+    below_a_header = len(before) == width > 1 and not any(map(_BEGINS_A_NUMBER.match, before))
+    like_data = all(numeric) and " " not in cells[0]
+    if like_data or _IS_NUMBER.fullmatch(cells[0]) or (below_a_header and any(numeric)):
+        _checked(cells, width, number, number)
 
 
 def _header(line: str, separator: str | None, width: int) -> list[str]:

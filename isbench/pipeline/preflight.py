@@ -3,6 +3,7 @@
 import numpy as np
 
 from isbench.errors import Refusal
+from isbench.execution.executor import one_thread
 from isbench.experiment.experiment import Experiment, named
 from isbench.experiment.settings import Settings
 from isbench.experiment.validation import Mistakes, collecting
@@ -15,7 +16,7 @@ _FIRST_ROWS = 13  # unlike the usual sizes of blocks, so that a wrong axis shows
 
 
 def preflight(experiment: Experiment) -> None:
-    with named(experiment.name):
+    with named(experiment.name), one_thread():
         refusals = list[Refusal]()
         for index in _sample(experiment):
             with collecting(refusals):

@@ -11,7 +11,9 @@ LEAST = {"method": "kiefer-wolfowitz"}
 
 
 def covered(experiment, truth):
-    points = isbench.run(experiment | {"target": {"precision": 0.2}}, {"sweep.seed": range(100)}).points
+    points = isbench.run(
+        experiment | {"target": {"precision": 0.2}}, {"sweep.seed": range(100)}
+    ).points
     assert all(one.status == "ok" for one in points)
     return sum(one.design.low <= truth <= one.design.high for one in points)
 
@@ -39,7 +41,9 @@ def test_it_finds_out_that_the_rate_rises():
 
 def test_a_python_models_parameter_can_be_designed():
     design = SNR | {"parameter": "system.parameters.threshold", "bounds": [3, 9]}
-    (found,) = isbench.run(CONFIGS / "python-wide.toml", {"design": design, "noise.noise.size": 5}).points
+    (found,) = isbench.run(
+        CONFIGS / "python-wide.toml", {"design": design, "noise.noise.size": 5}
+    ).points
     assert found.design.value == pytest.approx(stats.norm.isf(1e-12), abs=0.04)
 
 

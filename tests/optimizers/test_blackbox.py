@@ -33,7 +33,10 @@ def test_a_fade_is_found_from_right_or_wrong_alone():
     def fails(fading, noise):
         return (fading**2).sum(axis=1) < (noise**2).sum(axis=1)
 
-    blocks = [{"name": "fading", "size": 2, "sigma": 1}, {"name": "noise", "size": 2, "sigma": 0.002}]
+    blocks = [
+        {"name": "fading", "size": 2, "sigma": 1},
+        {"name": "noise", "size": 2, "sigma": 0.002},
+    ]
     system = {"kind": "python", "function": fails, "returns": "score"}
     (found,) = isbench.run({"system": system, "noise": blocks}).points
     assert_right(found, 1 / (1 + 0.002**-2))

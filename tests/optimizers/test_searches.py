@@ -91,7 +91,9 @@ def test_the_papers_methods_work_on_a_python_model(biasing, optimizer, returns):
         margins = 6 - x @ [0.6, 0, -0.8]
         return margins if returns == "margin" else margins < 0
 
-    assert_right(python_point(model, 3, returns, biasing=biasing, optimizer={"kind": optimizer}), Q(6))
+    assert_right(
+        python_point(model, 3, returns, biasing=biasing, optimizer={"kind": optimizer}), Q(6)
+    )
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,95 @@
+import json
+import shutil
+import subprocess
+
+import pytest
+from distributed import LocalCluster
+
+import isbench
+from tests.support import CONFIGS, ISBENCH, numbers, shell, wait_for
+
+FILES = ["rls.toml", "design-snr.toml", "serdes-pam4.toml", "python-hamming-decoder.toml"]
+SLOW = """
+import os, time
+from pathlib import Path
+import numpy as np
+from threadpoolctl import threadpool_info
+from levels import LEVEL
+
+def margin(x, folder):
+    Path(folder, str(os.getpid())).touch()
+    assert {pool["num_threads"] for pool in threadpool_info()} == {1}
+    time.sleep(0.003)
+    return np.tanh(LEVEL - x[:, 0])
+"""
+
+
+@pytest.fixture
+def cluster():
+    with LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+    ) as cluster:
+        yield cluster
+
+
+@pytest.fixture
+def slow(here):
+    (here / "model").mkdir()
+    (here / "pids").mkdir()
+    (here / "model/link.py").write_text(SLOW)
+    (here / "model/levels.py").write_text("LEVEL = 4")
+    (here / "link.toml").write_text(
+        '[system]\nkind = "python"\nfunction = "model/link.py:margin"\n'
+        f"parameters = {{ folder = {json.dumps(str(here / 'pids'))} }}\n"
+        '[[noise]]\nname = "x"\nsigma = 1\n[target]\nprecision = 0.001\n'
+    )
+    expected = numbers(isbench.run("link.toml"))
+    shutil.rmtree(here / "pids")
+    (here / "pids").mkdir()
+    return expected
+
+
+def assert_same_as_one_worker(*options):
+    done = shell("run", *(CONFIGS / file for file in FILES), *options)
+    assert done.returncode == 0, done.stderr
+    for file in FILES:
+        saved = isbench.read_result(f"results/{file.replace('.toml', '.json')}")
+        assert numbers(saved) == numbers(isbench.run(CONFIGS / file))
+
+
+def test_two_workers_give_the_same_numbers(here):
+    assert_same_as_one_worker("--workers", 2)
+
+
+def test_dask_gives_the_same_numbers(here, cluster):
+    assert_same_as_one_worker("--scheduler", cluster.scheduler_address)
+
+
+def test_a_slow_models_search_is_spread(here, slow):
+    assert shell("run", "link.toml", "--workers=2", "--set=target.decisions=400").returncode == 0
+    assert len(list((here / "pids").iterdir())) == 3
+
+
+def test_dask_carries_the_model_and_survives_losing_a_worker(here, slow, cluster):
+    command = [*ISBENCH, "run", "link.toml", "--scheduler", cluster.scheduler_address]
+    with subprocess.Popen(command) as process:
+        wait_for(lambda: list((here / "pids").iterdir()))
+        shutil.rmtree(here / "model")  # as on a machine that never had the files
+        wait_for(lambda: len(list((here / "pids").iterdir())) == 3)
+        cluster.workers[0].process.process.kill()
+        assert process.poll() is None
+    assert process.returncode == 0
+    assert numbers(isbench.read_result("results/link.json")) == slow
+
+
+def test_a_model_that_kills_its_worker_fails_its_point(here):
+    (here / "link.py").write_text(
+        "import multiprocessing, os\ndef f(x):\n"
+        "    if multiprocessing.parent_process(): os._exit(1)\n    return 5 - x[:, 0]"
+    )
+    (here / "link.toml").write_text(
+        '[system]\nkind = "python"\nfunction = "link.py:f"\n[[noise]]\nname = "x"\nsigma = 1'
+    )
+    done = shell("run", "link.toml", "--workers=2")
+    assert done.returncode == 1
+    assert "worker process died" in done.stderr
