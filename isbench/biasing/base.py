@@ -1,7 +1,7 @@
 """The `[biasing]` table, and the families of proposals that an optimizer searches."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Annotated, ClassVar, Literal, NamedTuple, Protocol
 
@@ -17,7 +17,6 @@ from isbench.spec import Count, Spec, Word
 from isbench.systems.model import Inputs, Model, Outcome
 
 Stage = Annotated[Literal["none", "shift", "exact"], Word]
-Probe = Callable[[Model, Inputs, Ints], Outcome]  # evaluates a model, at the search's expense
 
 
 class Draw(NamedTuple):
@@ -28,6 +27,14 @@ class Draw(NamedTuple):
 class Proposal(Protocol):
     def draw(self, strata: Ints, rng: Generator) -> Draw:
         """Inputs for a decision in each of `strata`, with log(true density ÷ drawn density)."""
+
+
+class Probe(Protocol):
+    """Calls a model, at the search's expense."""
+
+    def evaluate(self, model: Model, inputs: Inputs, strata: Ints) -> Outcome: ...
+
+    def log_values(self, model: Model, proposal: Proposal, strata: Ints, rows: int) -> Floats: ...
 
 
 class BlockProposal(Protocol):
@@ -59,6 +66,11 @@ class Family(ABC):
     """One kind of biasing on one model. What a search finds picks a proposal from it."""
 
     model: Model
+
+    # The optimizers whose search is sure to cover every way to fail.
+    thorough_with: ClassVar[tuple[str, ...]] = ()
+    # Whether a bad choice can give equal weights, and so a wrong estimate that looks perfect.
+    collapses_quietly: ClassVar[bool] = False
 
     @abstractmethod
     def proposal(self, found: Found) -> Proposal: ...

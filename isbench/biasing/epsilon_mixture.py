@@ -64,11 +64,14 @@ class TabulatedFamily(Family):
     shifted: bool
     optimizer = "analytic"
     solvable = True
+    thorough_with = ("analytic",)
 
     def solve(self, probe: Probe) -> Found:
         def log_scores(normals: Floats, strata: Ints) -> Floats:
             inputs = self.model.from_normal(normals.reshape(-1, 1), strata.ravel())
-            return probe(self.model, inputs, strata.ravel()).log_scores.reshape(normals.shape)
+            return probe.evaluate(self.model, inputs, strata.ravel()).log_scores.reshape(
+                normals.shape
+            )
 
         edges = np.tile(np.linspace(-NORMAL_REACH, NORMAL_REACH, _CELLS + 1), (self.count, 1))
         centres = (edges[:, :-1] + edges[:, 1:]) / 2

@@ -31,7 +31,7 @@ class Found(Spec):
     components: list[Component] | None = None
     shares: Numbers | None = None  # of the decisions
     stratum: Whole | None = None  # the worst one, where that was asked for
-    confirmed: Flag | None = None  # by a second method
+    confirmed: Flag | None = None  # to cover every way to fail
     doubts: list[Text] | None = None  # that make the estimate unreliable
 
     @classmethod

@@ -32,6 +32,7 @@ class InNormalSpace:
 class MixtureFamily(Family):
     most: int
     optimizer = "cross-entropy"
+    thorough_with = ("cross-entropy",)
 
     def components(self, found: Found) -> list[Component]:
         if not found.components or not all(self._fits(part) for part in found.components):

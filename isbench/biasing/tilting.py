@@ -10,7 +10,7 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from isbench.arrays import Bools, Floats, bisect
+from isbench.arrays import Bools, Floats, bisect, effective_count, normalized
 from isbench.biasing.base import (
     AmountFamily,
     Biasing,
@@ -30,12 +30,15 @@ from isbench.systems.model import Model
 
 # θ × the margin at the means is about twice −log P, and far more in a deep fade.
 _LOG_RANGE = np.log([1e-4, 1e15])
+_GENTLER = 0.65 ** np.arange(8)
+_TRIAL_ROWS, _GOOD_SHARE = 4_000, 0.05  # of them effective
 
 
 @dataclass(frozen=True, eq=False)
 class TiltingFamily(AmountFamily):
     additive: Additive
-    solvable = True
+    solvable = collapses_quietly = True
+    thorough_with = ("analytic",)
 
     @cached_property
     def tilts(self) -> dict[str, TermTilt]:
@@ -94,7 +97,8 @@ class TiltingFamily(AmountFamily):
 @dataclass(frozen=True, eq=False)
 class InterferenceFamily(AmountFamily):
     tilt: InterferenceTilt
-    solvable = True
+    solvable = collapses_quietly = True
+    thorough_with = ("analytic",)
     unit = 1.0
 
     @cached_property
@@ -107,7 +111,17 @@ class InterferenceFamily(AmountFamily):
         return None if self.tilt.escapes(theta) else np.full(self.count, theta)
 
     def solve(self, probe: Probe) -> Found:
-        return Found.of(amounts=self.saddle_points)
+        """The saddle point is too bold where interference, not noise, causes the errors. So a
+        short run tries it, and gentler tilts if it does poorly."""
+        assert self.saddle_points is not None
+        trials = []
+        for thetas in (self.saddle_points * factor for factor in _GENTLER):
+            proposal = self.proposal(Found.of(amounts=thetas))
+            logs = probe.log_values(self.model, proposal, np.arange(self.count), _TRIAL_ROWS)
+            trials.append((float(effective_count(normalized(logs.ravel()))) / logs.size, thetas))
+            if trials[0][0] > _GOOD_SHARE:
+                break
+        return Found.of(amounts=max(trials, key=lambda trial: trial[0])[1])
 
     def proposal(self, found: Found) -> Proposal:
         return self.tilt.proposal(float(found.array("amounts", self.count).mean()))

@@ -19,6 +19,7 @@ class Distribution(ABC):
 
     discrete = False
     symmetric = False  # about zero
+    light_tailed = True  # known to fall at least exponentially
 
     @property
     @abstractmethod

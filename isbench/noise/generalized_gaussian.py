@@ -28,6 +28,10 @@ class GeneralizedGaussian(Distribution):
     symmetric = True
 
     @property
+    def light_tailed(self) -> bool:  # type: ignore[override]
+        return self.shape >= 1
+
+    @property
     def scale(self) -> float:
         ratio = math.lgamma(1 / self.shape) - math.lgamma(3 / self.shape)
         return self.sigma * math.exp(ratio / 2)

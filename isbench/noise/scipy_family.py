@@ -24,6 +24,7 @@ _ONE_SIGMA = 0.15865525393145707  # Φ(−1)
 @dataclass(frozen=True, eq=False)
 class ScipyLaw(Distribution):
     frozen: Any
+    light_tailed = False
 
     @cached_property
     def mean(self) -> float:

@@ -24,6 +24,7 @@ from isbench.spec import Count
 FIRST_DECISIONS, MOST_DECISIONS = 40, 5_000
 OVER_BIASED = np.log(1e-10)  # of the largest estimate seen
 _SMALLEST_AMOUNT, _DOUBLINGS = 0.01, 30
+_SAGGING = np.log(0.25)
 _CLEAR = 15  # effective errors in a run at the best amount
 _NEGLIGIBLE = np.log(1e-3)  # a stratum's share of the rate
 
@@ -46,6 +47,16 @@ class Curves:
     def usable(self) -> Bools:
         peak = self.log_estimates.max(axis=1, keepdims=True)
         return self.log_estimates > peak + OVER_BIASED
+
+    @cached_property
+    def level(self) -> Floats:
+        """The log estimate without its spikes and gaps."""
+        return np.sort(windows(self.log_estimates, self.window))[..., self.window]
+
+    @cached_property
+    def plausible(self) -> Bools:
+        """Too much bias can make the weights equal, and the curve flat, far below the rate."""
+        return self.usable & (self.level >= self.level.max(axis=1, keepdims=True) + _SAGGING)
 
     @cached_property
     def scatter(self) -> Floats:
@@ -85,10 +96,10 @@ class GridOptimizer(Optimizer):
                     raise
                 break
             cost = self.cost(curves)
-            smooth = np.where(curves.usable, curves.smoothed(curves.smoothed(cost)), np.inf)
+            smooth = np.where(curves.plausible, curves.smoothed(curves.smoothed(cost)), np.inf)
             best = np.arange(unclear.size), smooth.argmin(axis=1)
             amounts[unclear] = curves.amounts[best]
-            log_rates[unclear] = log_sum_exp(windows(curves.log_estimates, self.window)[best])
+            log_rates[unclear] = curves.level[best]
             variances[unclear] = curves.smoothed(curves.variation)[best]
             parts = np.log(family.model.strata) + log_rates
             if parts.argmax() in unclear or not shown:

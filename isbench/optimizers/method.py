@@ -29,6 +29,11 @@ class Method:
         return lacks_direction(self.family, self.stated or Found.of())
 
     @property
+    def self_checking(self) -> bool:
+        """Whether its own search rules out a way to fail that is never drawn."""
+        return self.optimizer.kind in self.family.thorough_with
+
+    @property
     def plain(self) -> bool:
         return self.biasing.kind == "none" and self.biasing.conditional == "none"
 

@@ -4,15 +4,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from isbench.arrays import Floats, log_sum_exp, normalized
-from isbench.biasing import BIASINGS
+from isbench.arrays import Floats
 from isbench.biasing.base import Biasing
 from isbench.biasing.found import Found, misfit
 from isbench.estimation.sampler import Sampler
-from isbench.optimizers.base import AutoOptimizer, Optimizer
+from isbench.optimizers.base import Optimizer
 from isbench.optimizers.blackbox.route import NoErrorsFound
 from isbench.optimizers.method import Method, counting, pair
 from isbench.optimizers.search import BudgetSpent, Search, Searched
+from isbench.optimizers.worst import worst_stratum
 from isbench.systems.derived import one_stratum
 from isbench.systems.model import Model
 from isbench.systems.python import check_repeatable
@@ -21,7 +21,6 @@ _GLANCE, _GLANCE_ERRORS = 400, 20
 # What a search and its estimate cost at most, in decisions: counting wins below that.
 _COST_OF_BIASING = {"analytic": 40_000, "sgd": 10_000, "cross-entropy": 150_000}
 _REPEATED_ROWS = 64
-_RACE_ROWS, _RACE_ROUNDS = 500, 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +56,7 @@ def tune(model: Model, biasing: Biasing, optimizer: Optimizer, search: Search) -
     stratum = None
     try:
         if model.worst_only:
-            stratum = _worst_stratum(model, biasing.found, search)
+            stratum = worst_stratum(model, biasing.found, search)
             model = one_stratum(model, stratum)
         tuned = _tune(model, biasing, optimizer, search)
     except BudgetSpent:
@@ -75,7 +74,10 @@ def _tune(model: Model, biasing: Biasing, optimizer: Optimizer, search: Search) 
     cost = _COST_OF_BIASING.get(method.optimizer.kind, 0)
     if free_choice and _decisions_to_count(model, search) < cost:
         method = counting(model)
-    tuned = Tuned(method, method.optimizer.run(method.family, method.stated, search))
+    searched = method.optimizer.run(method.family, method.stated, search)
+    if method.optimizer.kind != "none" and (free_choice or method.self_checking):
+        searched = replace(searched, found=searched.found.but(confirmed=True))
+    tuned = Tuned(method, searched)
     if model.opaque and search.budget.spent > spent and search.budget.decisions_left > 10_000:
         # Near the boundary, a function's own random numbers show even in booleans.
         strata = np.zeros(_REPEATED_ROWS, dtype=np.intp)
@@ -95,28 +97,3 @@ def _decisions_to_count(model: Model, search: Search) -> float:
     if np.count_nonzero(scores) < _GLANCE_ERRORS:
         return np.inf
     return float(scores.var() / (scores.mean() * search.precision) ** 2)
-
-
-def _worst_stratum(model: Model, found: Found | None, search: Search) -> int:
-    """Biases every stratum, and then gives more and more decisions to those still in the race."""
-    if found is not None and found.stratum is not None:
-        if found.stratum >= model.strata.size:
-            raise misfit("stratum")
-        return found.stratum
-    kind = "translation-scaling" if all(block.shiftable for block in model.blocks) else "scaling"
-    conditional = "exact" if "exact" in model.conditionals else "none"
-    biasing = BIASINGS[kind].model_validate({"conditional": conditional})
-    method = pair(model, biasing, AutoOptimizer())
-    family = method.family
-    proposal = family.proposal(method.optimizer.run(family, None, replace(search, warm=None)).found)
-    rivals = np.arange(family.count)
-    for rows in (_RACE_ROWS * 4**turn for turn in range(_RACE_ROUNDS)):
-        logs = search.log_values(family.model, proposal, rivals, rows)
-        rates = normalized(log_sum_exp(logs))
-        errors = rates * np.sqrt(np.maximum((normalized(logs) ** 2).sum(axis=1) - 1 / rows, 0))
-        best = rates.argmax()
-        leader, close = int(rivals[best]), rates[best] - rates <= 4 * np.hypot(errors, errors[best])
-        rivals = rivals[close]
-        if rivals.size == 1 or errors[close].max() <= search.precision * rates[best] / 3:
-            break
-    return leader

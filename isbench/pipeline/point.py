@@ -1,6 +1,5 @@
 """One point: design, search, estimate, and a second opinion where one is needed."""
 
-import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -10,26 +9,25 @@ from typing import Any
 import numpy as np
 
 from isbench.biasing.found import Found
-from isbench.biasing.none import AutoBiasing
 from isbench.design.objective import Objective
 from isbench.design.run import Designed, run_design
 from isbench.estimation.estimator import Estimate, Estimator, Mapper
 from isbench.estimation.streams import Stream
 from isbench.estimation.target import Budget, Target
 from isbench.experiment.settings import Settings
-from isbench.optimizers.base import AutoOptimizer
 from isbench.optimizers.search import Search
 from isbench.optimizers.tuning import Tuned, tune
+from isbench.pipeline import second_opinion
 from isbench.pipeline.status import judge
 from isbench.pipeline.summary import summarise
 from isbench.report.json_file import plain
 from isbench.report.result import Decisions, DesignResult, NoiseLevel, Point, Seconds
+from isbench.systems.derived import one_stratum
 from isbench.systems.model import Model
 
 _SEARCH, _ESTIMATE, _DESIGN, _OPINION = range(4)  # keys of a point's random streams
 _DESIGN_SHARE = 0.8  # of the budget
 _WHEN_HOPELESS = 200_000  # decisions
-_DISAGREEMENT = 3.5  # standard errors
 
 
 @dataclass(frozen=True)
@@ -128,9 +126,16 @@ class PointRun:
         ).run()
         seconds = time.perf_counter() - started
         point = self._point(prepared, estimate, seconds)
-        if estimate is None or point.status != "ok" or not _needs_second_opinion(tuned):
+        if estimate is None or point.status != "ok":
             return point
-        spent, doubts = budget.spent, self._second_opinion(prepared.settings, estimate, budget)
+        model = prepared.settings.model()
+        model = model if tuned.found.stratum is None else one_stratum(model, tuned.found.stratum)
+        if not second_opinion.is_needed(model, tuned, estimate):
+            return point
+        spent, stream = budget.spent, self._stream(_OPINION)
+        precision = second_opinion.precision_for(estimate)
+        search = self._search(stream, budget, precision, "second opinion")
+        doubts = second_opinion.doubts(model, estimate, search, stream.child(0), self.batches)
         found = tuned.found.but(confirmed=not doubts or None)
         prepared = replace(
             prepared,
@@ -139,30 +144,6 @@ class PointRun:
             seconds=prepared.seconds + time.perf_counter() - started - seconds,
         )
         return self._point(prepared, estimate, seconds, doubts)
-
-    def _second_opinion(self, settings: Settings, estimate: Estimate, budget: Budget) -> list[str]:
-        """No weight can show a way to fail that is never drawn, so `auto` looks for one."""
-        own, stream = estimate.tally, self._stream(_OPINION)
-        target = Target(precision=min(max(own.relative_error / 2, 1e-6), 0.05))
-        search = self._search(stream, budget, target.precision, "second opinion")
-        tuned = tune(settings.model(), AutoBiasing(), AutoOptimizer(), search)
-        other = None
-        if not tuned.hopeless:
-            sampler = tuned.sampler(target.sections)
-            other = Estimator(
-                sampler, tuned.shares, target, budget, stream.child(0), self.batches
-            ).run()
-        if (
-            other is None
-            or other.findings
-            or not other.tally.relative_error <= 4 * target.precision
-        ):
-            return ["a second method could not confirm that it covers every way to fail"]
-        gap = abs(other.tally.log_mean - own.log_mean)
-        if gap <= _DISAGREEMENT * math.hypot(own.relative_error, other.tally.relative_error):
-            return []
-        rate = other.tally.absolute(other.tally.total / other.tally.rows)
-        return [f"a second method finds {rate:.3e}, so this biasing misses a way to fail"]
 
     def _point(
         self,
@@ -202,13 +183,6 @@ class PointRun:
                 *warnings,
             ],
         )
-
-
-def _needs_second_opinion(tuned: Tuned) -> bool:
-    """On a user's function, any biasing whose search did not explore."""
-    method = tuned.method
-    explored = method.plain or tuned.found.components is not None or tuned.found.edges is not None
-    return method.family.model.opaque and not explored and not tuned.found.confirmed
 
 
 def _share_done(estimate: Estimate, target: Target) -> float:

@@ -24,7 +24,7 @@ from isbench.systems.gold import GoldFamily
 from isbench.systems.model import Inputs, Model, Outcome, direction_of
 
 _SIGN_PAIRS = np.array([[1.0, 1.0], [1.0, -1.0], [-1.0, 1.0], [-1.0, -1.0]])
-_FINEST = 8  # cells for a chip's delay, and for a quarter turn of phase
+_FINEST = 16  # cells for a chip's delay, and for a quarter turn of phase
 
 
 @dataclass(frozen=True, eq=False)

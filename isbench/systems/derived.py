@@ -27,17 +27,22 @@ def one_stratum(model: Model, stratum: int) -> Model:
     )
 
 
-def without_strata(model: Model) -> Model:
-    """The model whose stratum is one more random input, and whose others are standard normal.
-
-    The strata are ranked by how near they are to an error, so that the new input has a trend.
-    """
-    if model.strata.size == 1:
-        return model
+def ranking(model: Model) -> Ints:
+    """The strata, from the furthest from an error to the nearest."""
     everyone = np.arange(model.strata.size)
     medians = model.from_normal(np.zeros((everyone.size, model.size)), everyone)
     outcome = model.evaluate(medians, everyone, np.random.default_rng(0))
-    order = np.argsort(outcome.log_scores if outcome.margins is None else -outcome.margins)
+    return np.argsort(outcome.log_scores if outcome.margins is None else -outcome.margins)
+
+
+def without_strata(model: Model) -> Model:
+    """The model whose stratum is one more random input, and whose others are standard normal.
+
+    That input is the stratum's rank, so that the errors have a trend along it.
+    """
+    if model.strata.size == 1:
+        return model
+    order = ranking(model)
 
     def function(inputs: Inputs, _: Ints) -> Outcome:
         strata = order[inputs[0][:, 0].astype(np.intp)]
@@ -48,7 +53,7 @@ def without_strata(model: Model) -> Model:
         ]
         return model.function([*seen, *inputs[1 + len(own) :]], strata)
 
-    rank = Block("stratum", 1, Choice(everyone.astype(float), model.strata[order]))
+    rank = Block("stratum", 1, Choice(np.arange(order.size, dtype=float), model.strata[order]))
     normal = [Block(block.name, block.size, Gaussian(1.0)) for block in model.blocks]
     return Model(
         (rank, *normal), function, inner=model.inner, draws=model.draws, warnings=model.warnings

@@ -1,0 +1,60 @@
+"""The stratum with the highest error rate."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from isbench.arrays import Floats, Ints, log_sum_exp, normalized
+from isbench.biasing.found import Found, misfit
+from isbench.biasing.mixture import MixtureFamily
+from isbench.biasing.none import AutoBiasing
+from isbench.optimizers.base import AutoOptimizer
+from isbench.optimizers.method import pair
+from isbench.optimizers.search import Search
+from isbench.systems.derived import ranking
+from isbench.systems.model import Model
+
+_FIRST_ROWS, _ROUNDS = 500, 5
+_POOLED = 10  # times the rows, where all strata share them
+
+# From the strata still in the race and a number of rows: [stratum, row] of log(score × weight).
+Heat = Callable[[Ints, int], Floats]
+
+
+def worst_stratum(model: Model, found: Found | None, search: Search) -> int:
+    """Biases all strata as `auto` would, then gives ever more decisions to those still close."""
+    if found is not None and found.stratum is not None:
+        if found.stratum >= model.strata.size:
+            raise misfit("stratum")
+        return found.stratum
+    heat, rivals = _heat(model, replace(search, warm=None)), np.arange(model.strata.size)
+    for turn in range(_ROUNDS):
+        logs = heat(rivals, _FIRST_ROWS * 4**turn)
+        rates = normalized(log_sum_exp(logs))
+        spreads = (normalized(logs) ** 2).sum(axis=1) - 1 / logs.shape[1]
+        errors, best = rates * np.sqrt(np.maximum(spreads, 0)), rates.argmax()
+        leader = int(rivals[best])
+        close = rates[best] - rates <= 4 * np.hypot(errors, errors[best])
+        rivals = rivals[close]
+        if rivals.size == 1 or errors[close].max() <= search.precision * rates[best] / 2:
+            break
+    return leader
+
+
+def _heat(model: Model, search: Search) -> Heat:
+    method = pair(model, AutoBiasing(), AutoOptimizer())
+    family = method.family
+    proposal = family.proposal(method.optimizer.run(family, None, search).found)
+    if not isinstance(family, MixtureFamily):
+        return lambda rivals, rows: search.log_values(family.model, proposal, rivals, rows)
+
+    def pooled(rivals: Ints, rows: int) -> Floats:
+        """A mixture draws the stratum too, as its first input."""
+        none = np.zeros(min(_POOLED * rows, 2**22 // max(rivals.size, model.size)), dtype=np.intp)
+        draw = proposal.draw(none, search.rng)
+        logs = search.evaluate(family.model, draw.inputs, none).log_scores + draw.log_weights
+        drawn = ranking(model)[draw.inputs[0][:, 0].astype(np.intp)]
+        return np.where(drawn == rivals[:, None], logs, -np.inf)
+
+    return pooled
