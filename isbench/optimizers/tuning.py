@@ -75,7 +75,8 @@ def _tune(model: Model, biasing: Biasing, optimizer: Optimizer, search: Search) 
     if free_choice and _decisions_to_count(model, search) < cost:
         method = counting(model)
     searched = method.optimizer.run(method.family, method.stated, search)
-    if method.optimizer.kind != "none" and (free_choice or method.self_checking):
+    pooled = method.family.count < model.strata.size  # a rare stratum can then be overlooked
+    if method.optimizer.kind != "none" and (free_choice or (method.self_checking and not pooled)):
         searched = replace(searched, found=searched.found.but(confirmed=True))
     tuned = Tuned(method, searched)
     if model.opaque and search.budget.spent > spent and search.budget.decisions_left > 10_000:

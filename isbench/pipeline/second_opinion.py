@@ -30,6 +30,7 @@ def is_needed(model: Model, tuned: Tuned, estimate: Estimate) -> bool:
         or not all(block.distribution.light_tailed for block in model.blocks)
         # A stratum that is biased badly adds nearly nothing, to the estimate or to its variance.
         or bool((sums**2 <= _THIN * squares).any())
+        or method.family.count < model.strata.size
         or method.family.collapses_quietly
     )
 

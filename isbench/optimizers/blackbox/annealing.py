@@ -18,7 +18,7 @@ _ENOUGH = 0.05  # share of errors
 _GRADED_SCALE = 2.5  # a mean may rest on rare large scores, however common small ones are
 _MOST_PROBES = 60_000
 _COOLING_SWEEPS, _COLD_SWEEPS, _MOST_COLD_ROUNDS = 16, 8, 12
-_SETTLED = 2.5  # fall of the mean squared length in a cold round
+_SETTLED = 2.5  # fall of the mean unlikeliness in a cold round
 
 
 class Annealing:
@@ -38,14 +38,14 @@ class Annealing:
             if rate >= _ENOUGH:
                 break
         if self.rate == 1 or (space.graded and self.rate >= _ENOUGH):
-            self.scale = np.maximum(self.scale, _GRADED_SCALE)
+            self.scale = space.louder(np.maximum(self.scale, _GRADED_SCALE))
 
     def _scales(self, patient: bool) -> Iterator[Floats]:
         model = self.space.model
-        yield from (np.full(model.size, scale) for scale in _LADDER)
+        yield from map(self.space.louder, _LADDER)
         if patient and self.rate < _ENOUGH / 10:
             # A fade is an error of small inputs: one block must shrink, or the others grow.
-            for block in model.blocks[:8]:
+            for block in [one for one in model.blocks if not one.distribution.discrete][:8]:
                 for factor in (0.3, 0.1, 0.03, 0.01):
                     yield model.per_input([factor if b is block else 1 for b in model.blocks])
 
@@ -66,6 +66,10 @@ class Annealing:
         return starts
 
 
+def _unlikeliness(points: Points) -> Floats:
+    return row_sum(points.normals**2) - 2 * points.log_scores
+
+
 def cool(
     space: Space, points: Points, scale: Floats | float, region: Region | None = None
 ) -> Points:
@@ -83,10 +87,10 @@ def cool(
         points = chains.sweep(points, log_factor, scale**heat)
     # Chains that lag behind, too far out, would make their way to fail look less likely than it is.
     for _ in range(_MOST_COLD_ROUNDS):
-        lengths = row_sum(points.normals**2)
+        before = _unlikeliness(points)
         for _ in range(_COLD_SWEEPS):
             points = chains.sweep(points, log_factor)
-        falls = lengths - row_sum(points.normals**2)
+        falls = before - _unlikeliness(points)
         if falls.mean() < max(_SETTLED, 2 * falls.std() / np.sqrt(falls.size)):
             break
     return points

@@ -51,7 +51,7 @@ class Elsewhere:
         for scale, probes in _LOUD_PROBES:
             # A model need not be defined for inputs that never occur.
             with suppress(ModelError):
-                found += self._in_loud_noise(scale, probes)
+                found += self._in_loud_noise(self.space.louder(scale), probes)
         if self.space.has_margins:
             floor = self.log_rate + _BEYOND
             found += descend_margins(self.space, _PARTICLES, floor, self.allowed)
@@ -68,7 +68,7 @@ class Elsewhere:
             found = [sum(found[1:], found[0])[-space.fitting(turns.size) :]]
         return found[0]
 
-    def _in_loud_noise(self, scale: float, probes: int) -> Points:
+    def _in_loud_noise(self, scale: Floats, probes: int) -> Points:
         born = self.space.at(np.empty((0, self.space.size)))
         for _ in range(_MOST_DRAWS):
             normals = scale * self._normals(_PROBES)

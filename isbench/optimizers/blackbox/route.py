@@ -29,11 +29,13 @@ _RELATED = 0.3  # what a point is worth when it shares its ancestors with others
 _ATTEMPTS = 6
 _LOUD_ENOUGH = 0.015  # share of errors in inflated noise, for annealing to lead the search
 _DEEPEST = math.log(1e-80)  # how far a margin is followed, with no error in sight
-# An error is missed if its weight is this many times the typical error's, and so seldom drawn.
-_MISSED, _WORST_VARIATION = math.log(150), 300
+# An error is missed if its weight is over a + b·v times the rate, for a relative variance v: a
+# hundredth of the rate at such weights is drawn only about once.
+_MISSED, _WORST_VARIATION = (250, 60), 300
 _MOST_MISSED, _HOPELESS = 0.012, 0.3
 _COPIES, _LEAST_GROWN, _WEIGHING_ROWS = 5, 100, 1_500
-_NEGLIGIBLE = 0.02  # of the precision wanted
+_LEAST_PATCH = 0.03  # share of the draws
+_NEGLIGIBLE = 0.05  # of the precision wanted
 
 
 class NoErrorsFound(Exception):
@@ -119,13 +121,13 @@ class Exploration:
         refinement, limit = self.refinement, -math.inf
         if refinement.log_rates:
             variation = min(refinement.variations[-1], _WORST_VARIATION)
-            limit = self._log_rate + math.log1p(variation) + _MISSED
+            limit = self._log_rate + math.log(_MISSED[0] + _MISSED[1] * variation)
         accounted = Gaussians(components + self.dismissed)
         return lambda normals, log_scores: log_scores + accounted.log_weights(normals) > limit
 
     def _cover(self, strays: Points) -> float:
         """Weighs the ways to fail that some missed errors stand for, and covers them if they
-        matter. Returns their share of the rate."""
+        matter. Returns the share of the rate that was missed."""
         if not len(strays):
             return 0.0
         space, refinement = self.space, self.refinement
@@ -139,15 +141,20 @@ class Exploration:
         gaussians = Gaussians(patches)
         drawn = space.at(gaussians.sample(space.fitting(_WEIGHING_ROWS), space.rng))
         logs = drawn.log_scores + gaussians.log_weights(drawn.normals)
-        logs[~self._missed_by(refinement.components)(drawn.normals, drawn.log_scores)] = -np.inf
-        log_mass = float(log_sum_exp(logs)) - math.log(len(drawn))
-        share = math.exp(log_mass - np.logaddexp(log_mass, self._log_rate))
-        scale = min(max(2 * share, 0.03), 1) / sum(part.weight for part in patches)
+
+        def share_of(chosen: Bools) -> float:
+            log_mass = float(log_sum_exp(np.where(chosen, logs, -np.inf))) - math.log(len(drawn))
+            return math.exp(log_mass - np.logaddexp(log_mass, self._log_rate))
+
+        # A way that an unproven component covers today may lose it in the next refinement.
+        whole = share_of(astray(drawn.normals, drawn.log_scores))
+        missed = share_of(self._missed_by(refinement.components)(drawn.normals, drawn.log_scores))
+        scale = min(max(2 * whole, _LEAST_PATCH), 1) / sum(part.weight for part in patches)
         patches = [part.model_copy(update={"weight": scale * part.weight}) for part in patches]
-        if share < _NEGLIGIBLE * space.search.precision:
+        if whole < _NEGLIGIBLE * space.search.precision:
             self.dismissed += patches
         elif len(refinement.components) + len(patches) <= self.most:
             refinement.components += patches
-            if share > _MOST_MISSED / 4:
+            if missed > _MOST_MISSED:
                 refinement.run(refinement.components)
-        return share
+        return missed

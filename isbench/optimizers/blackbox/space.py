@@ -7,11 +7,13 @@ import numpy as np
 from numpy.random import Generator
 
 from isbench.arrays import Bools, Floats, Ints
+from isbench.noise.choice import Choice
 from isbench.noise.distribution import NORMAL_REACH
 from isbench.optimizers.search import Search
 from isbench.systems.model import Model, Outcome
 
 MOST_ENTRIES = 2**21  # of a batch of points
+_RARE = 1e-4  # a symbol so unlikely is noise, and must be provoked like noise
 
 Region = Callable[[Floats], Bools]
 
@@ -56,6 +58,12 @@ class Space:
     @property
     def rng(self) -> Generator:
         return self.search.rng
+
+    def louder(self, scale: Floats | float) -> Floats:
+        """A scale for each input. Data symbols keep theirs, or their middle values would vanish."""
+        laws = [block.distribution for block in self.model.blocks]
+        data = [isinstance(law, Choice) and law.probabilities.min() > _RARE for law in laws]
+        return np.where(self.model.per_input(data) > 0, 1.0, scale)
 
     def fitting(self, rows: int) -> int:
         """So many rows, or as many as fit in memory."""
