@@ -1,5 +1,6 @@
 """Black boxes that break importance sampling, each with an answer worked out without isbench."""
 
+import itertools
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -84,6 +85,23 @@ def _most_of_pairs_rate(count=64, level=7 * 2**0.5):
     return over_normal(given)
 
 
+def with_data(function, data, size, rate, may_give_up=False):
+    blocks = [{"name": "data", "kind": "choice", **data}, {"name": "x", "size": size, "sigma": 1.0}]
+    return Case(
+        {"system": {"kind": "python", "function": function}, "noise": blocks}, rate, may_give_up
+    )
+
+
+def by_symbol(data, x):
+    """Each of 64 symbols fails in a direction of its own, at a distance of its own."""
+    symbols = data[:, 0].astype(int)
+    return _DISTANCES[symbols] - (x * _DIRECTIONS[symbols]).sum(axis=1)
+
+
+_DISTANCES = 5.6 + 3.4 * (np.arange(64) * 27 % 64 / 64) ** 0.7
+_DIRECTIONS = stats.uniform_direction(8).rvs(64, random_state=np.random.default_rng(0))
+_ECHOES = 0.9 * np.cos(np.arange(12)) / (1 + np.arange(12) / 3)
+_PATTERNS = np.array(list(itertools.product([-1, 1], repeat=12)))
 _UNEQUAL = any_of(Q(6), Q(6.2), Q(6.5))
 _PARETO = {"kind": "scipy", "distribution": "pareto", "arguments": {"b": 3}}
 _LOGNORMAL = {"kind": "scipy", "distribution": "lognorm", "arguments": {"s": 1}}
@@ -149,6 +167,15 @@ HARD_CASES = {
     "mean of a lognormal": black_box(lambda x: np.exp(6 * total(x) - 40), 10, np.exp(-22), "score"),
     "mean with a rare large part": black_box(
         lambda x: x[:, 0] ** 2 + 1e9 * (x[:, 1] > 6), 3, 1 + 1e9 * Q(6), "score"
+    ),
+    "12 bits of interference": with_data(
+        lambda data, x: 9 + data @ _ECHOES + x[:, 0],
+        {"values": [-1, 1], "size": 12},
+        1,
+        Q(9 + _PATTERNS @ _ECHOES).mean(),
+    ),
+    "a way for each of 64 symbols": with_data(
+        by_symbol, {"values": list(range(64))}, 8, Q(_DISTANCES).mean(), may_give_up=True
     ),
     "heavy tails, Pareto": black_box(
         lambda x: 1000 - x.sum(axis=1),

@@ -10,6 +10,7 @@ from isbench.optimizers.blackbox.space import Points, Space
 
 _MANY_INPUTS = 40
 _ACCEPTANCE = 0.4
+_DATA_HELD = 0.75  # share of the chains in each sweep
 _MAIN_DIRECTIONS = 4
 
 
@@ -25,6 +26,8 @@ class Chains:
 
     def __init__(self, space: Space) -> None:
         self.space, self.sweeps = space, 0
+        discrete = [block.distribution.discrete for block in space.model.blocks]
+        self.data = (space.model.per_input(discrete) > 0) & (not all(discrete))
         third = self._across if space.size >= 4 * _MAIN_DIRECTIONS else self._stretch
         self.moves = [self._crank_nicolson, self._afresh, third, self._along]
         self.sizes = {move.__name__: 0.5 for move in self.moves}
@@ -37,8 +40,14 @@ class Chains:
         # Separate ways to fail want different sizes, so each chain draws its own.
         sizes = self.sizes[move.__name__] * np.exp(rng.uniform(-0.7, 0.7, (len(points), 1)))
         moved, log_ratios = move(points.normals / scale, sizes)
-        trials = self.space.at(moved * scale)
-        gains = log_ratios + log_factor(trials) - log_factor(points)
+        moved *= scale
+        if self.data.any():
+            # Any step may change a symbol and so end the error, which would freeze the chains.
+            held = (rng.random((len(points), 1)) < _DATA_HELD) & self.data
+            moved, log_ratios = np.where(held, points.normals, moved), log_ratios * ~held
+        trials = self.space.at(moved)
+        gains = log_factor(trials) - log_factor(points)
+        gains += row_sum(log_ratios) if isinstance(log_ratios, np.ndarray) else 0
         accepted = gains > -rng.standard_exponential(len(points))
         size = self.sizes[move.__name__] * math.exp(2 * (accepted.mean() - _ACCEPTANCE))
         self.sizes[move.__name__] = min(size, 2.0)
@@ -94,9 +103,9 @@ class Chains:
         rng = self.space.rng
         logs = sizes * rng.standard_normal(normals.shape) * (rng.random(normals.shape) < 0.4)
         moved = normals * np.exp(logs)
-        return moved, row_sum(logs + (normals * normals - moved * moved) / 2)
+        return moved, logs + (normals * normals - moved * moved) / 2
 
     def _along(self, normals: Floats, sizes: Floats) -> tuple[Floats, Floats]:
         first, second = self.space.rng.integers(len(normals), size=(2, len(normals)))
         moved = normals + sizes * (normals[first] - normals[second])
-        return moved, row_sum(normals * normals - moved * moved) / 2
+        return moved, (normals * normals - moved * moved) / 2

@@ -56,7 +56,9 @@ class Refinement:
             fitted = self._fit(fitted, _thinned(pool, space), afresh)
             settled = settled + 1 if variation > 0.7 * best else 0
             cheap = to_come < (3 if variation > _WORTH_ANOTHER else 6) * (spent + rows)
-            if effective >= _EFFECTIVE and (cheap or settled >= _SETTLED):
+            # With weights this wild a way to fail is missing, which only exploring can mend.
+            lost = effective < _EFFECTIVE / 4 and settled >= 2
+            if lost or (effective >= _EFFECTIVE and (cheap or settled >= _SETTLED)):
                 return
             # A round whose weights were flattened would pull every later fit back.
             best, pool = min(best, variation), pool if effective >= _AMPLE / 2 else None
