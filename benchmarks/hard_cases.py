@@ -174,6 +174,15 @@ HARD_CASES = {
         1,
         Q(9 + _PATTERNS @ _ECHOES).mean(),
     ),
+    "6 of 31 bits flipped": black_box(
+        lambda x: x.sum(axis=1) > 5,
+        31,
+        stats.binom.sf(5, 31, 1e-3),
+        "score",
+        kind="choice",
+        values=[0, 1],
+        probabilities=[0.999, 0.001],
+    ),
     "a way for each of 64 symbols": with_data(
         by_symbol, {"values": list(range(64))}, 8, Q(_DISTANCES).mean(), may_give_up=True
     ),

@@ -129,7 +129,7 @@ class FittedFamily(MixtureFamily):
             weight=total * (1 - self.epsilon) / self.epsilon,
             mean=max(fitted, key=lambda part: part.weight).mean * self.shifted,
         )
-        return InNormalSpace(self.model, Gaussians([*fitted, nominal]))
+        return InNormalSpace(self.model, Gaussians([*fitted, nominal], self.symbols))
 
 
 class EpsilonMixture(Biasing):

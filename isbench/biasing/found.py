@@ -17,6 +17,7 @@ class Component(Spec):
     scale: Positive = 1.0
     directions: Rows | None = None
     deviations: Numbers | None = None
+    chances: Numbers | None = None  # of each value of each input that is a data symbol
 
 
 class Found(Spec):

@@ -1,16 +1,18 @@
 """The black-box biasing: map the inputs to standard normals, and draw from Gaussians there."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Annotated, Literal
 
 import numpy as np
 from numpy.random import Generator
 from pydantic import Field
 
-from isbench.arrays import Ints
+from isbench.arrays import Floats, Ints
 from isbench.biasing.base import Biasing, Draw, Family, Proposal
 from isbench.biasing.found import Component, Found, misfit
 from isbench.biasing.gaussians import Gaussians
+from isbench.biasing.symbols import Symbols
 from isbench.spec import Count
 from isbench.systems.derived import without_strata
 from isbench.systems.model import Model
@@ -34,25 +36,37 @@ class MixtureFamily(Family):
     optimizer = "cross-entropy"
     thorough_with = ("cross-entropy",)
 
+    @cached_property
+    def symbols(self) -> Symbols:
+        return Symbols(self.model)
+
     def components(self, found: Found) -> list[Component]:
         if not found.components or not all(self._fits(part) for part in found.components):
             raise misfit("components")
         return found.components
 
     def _fits(self, part: Component) -> bool:
-        if part.mean.size != self.model.size:
+        if part.mean.size != self.model.size or not self._chances_fit(part.chances):
             return False
         if part.directions is None or part.deviations is None:
             return part.directions is None and part.deviations is None
         rank = part.deviations.size
-        return (
-            part.directions.shape == (rank, self.model.size)
-            and bool(part.deviations.min() > 0)
-            and np.allclose(part.directions @ part.directions.T, np.eye(rank), rtol=0, atol=1e-8)
+        if part.directions.shape != (rank, self.model.size):
+            return False
+        own = self.symbols.others(part.directions)
+        return bool(part.deviations.min() > 0) and np.allclose(
+            own @ own.T, np.eye(rank), rtol=0, atol=1e-8
         )
 
+    def _chances_fit(self, chances: Floats | None) -> bool:
+        if chances is None:
+            return True
+        if chances.size != self.symbols.true.size or chances.min() < 0:
+            return False
+        return np.allclose(np.add.reduceat(chances, self.symbols.starts), 1, rtol=0, atol=1e-9)
+
     def proposal(self, found: Found) -> Proposal:
-        return InNormalSpace(self.model, Gaussians(self.components(found)))
+        return InNormalSpace(self.model, Gaussians(self.components(found), self.symbols))
 
 
 class Mixture(Biasing):

@@ -60,14 +60,14 @@ class Choice(Tiltable):
         return log((values[..., None] >= self.values) @ self.probabilities)
 
     def from_normal(self, normals: Floats) -> Floats:
-        return self.values[np.searchsorted(self._normal_steps, normals)]
+        return self.values[np.searchsorted(self.normal_steps, normals)]
 
     @cached_property
     def _steps(self) -> Floats:
         return np.cumsum(self.probabilities)[:-1]
 
     @cached_property
-    def _normal_steps(self) -> Floats:
+    def normal_steps(self) -> Floats:
         above = np.cumsum(self.probabilities[::-1])[::-1][1:]
         return np.where(self._steps < 0.5, ndtri(self._steps), -ndtri(above))
 

@@ -20,10 +20,11 @@ EXPONENTIAL = {"kind": "scipy", "distribution": "expon"}
 CDMA = {"kind": "cdma", "codes": [[1, 1, -1], [1, -1, 1]], "detector": "hard-limiter"}
 SHIFTED = {
     "weight": 1,
-    "mean": [0.5, 1, 0, -1],
+    "mean": [0, 1, 0, -1],
     "scale": 1.2,
     "directions": [[0, 0.6, 0.8, 0]],
     "deviations": [0.3],
+    "chances": [0.2, 0.8],
 }
 
 

@@ -1,13 +1,14 @@
 """Weighted errors in normal space, and the few directions in which they are unusual."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from isbench.arrays import Floats, effective_count
+from isbench.biasing.symbols import Symbols
 
 _FEW_INPUTS = 12  # so few need no reduction
 _AMPLE = 25  # points for each input, which need none either
@@ -21,30 +22,38 @@ _RARE_VALUE = 5.2  # no standard normal among so few reaches it
 class Cloud:
     normals: Floats
     weights: Floats
-    worth: float = 1.0  # the independent points that one point counts as
+    worth: float  # the independent points that one point counts as
+    symbols: Symbols
 
     @classmethod
-    def even(cls, normals: Floats, worth: float) -> "Cloud":
-        return cls(normals, np.ones(len(normals)), worth)
+    def even(cls, normals: Floats, worth: float, symbols: Symbols) -> "Cloud":
+        return cls(normals, np.ones(len(normals)), worth, symbols)
 
     def __len__(self) -> int:
         return self.weights.size
 
     def __getitem__(self, rows: Any) -> "Cloud":
-        return Cloud(self.normals[rows], self.weights[rows], self.worth)
+        return replace(self, normals=self.normals[rows], weights=self.weights[rows])
 
     def __add__(self, other: "Cloud") -> "Cloud":
         weights = np.concatenate([self.weights, other.weights])
-        return Cloud(np.vstack([self.normals, other.normals]), weights, self.worth)
+        return replace(self, normals=np.vstack([self.normals, other.normals]), weights=weights)
 
     def times(self, factors: Floats) -> "Cloud":
         """Weighted further, without the points that then hardly count."""
         weights = self.weights * factors
         kept = weights > 1e-3 * weights.max()
-        return Cloud(self.normals[kept], weights[kept], self.worth)
+        return replace(self, normals=self.normals[kept], weights=weights[kept])
+
+    def at(self, coordinates: Floats) -> "Cloud":
+        """The same points, in other coordinates."""
+        return replace(self, normals=coordinates)
+
+    def without_symbols(self) -> "Cloud":
+        return self.at(self.symbols.others(self.normals))
 
     def seen_from(self, basis: Floats | None) -> "Cloud":
-        return self if basis is None else Cloud(self.normals @ basis.T, self.weights, self.worth)
+        return self if basis is None else self.at(self.normals @ basis.T)
 
     @cached_property
     def shares(self) -> Floats:
@@ -78,6 +87,7 @@ def unusual_directions(cloud: Cloud) -> Floats | None:
 
     Fitting within them keeps the many inputs that hardly matter from blurring the few that do.
     """
+    cloud = cloud.without_symbols()
     size, count = cloud.normals.shape[1], cloud.count
     if size <= _FEW_INPUTS or count >= _AMPLE * size:
         return None
@@ -95,7 +105,7 @@ def unusual_directions(cloud: Cloud) -> Floats | None:
         return None
     telling &= np.count_nonzero(telling) <= min(_MOST_AXES, size - 2)
     others = cloud.normals[:, ~telling]
-    found = _principal(Cloud(others, cloud.weights, cloud.worth))
+    found = _principal(cloud.at(others))
     basis = np.zeros((np.count_nonzero(telling) + len(found), size))
     basis[np.arange(np.count_nonzero(telling)), np.flatnonzero(telling)] = 1
     basis[len(basis) - len(found) :, ~telling] = found

@@ -34,7 +34,7 @@ def guarded(fitted: Sequence[Component], blanket: Component, most: int = 2**31) 
 
 def loss(fitted: Sequence[Component], blanket: Component, cloud: Cloud) -> float:
     """Between the mean log weight and the log mean weight, which is the variance but is noisy."""
-    log_weights = Gaussians(guarded(fitted, blanket)).log_weights(cloud.normals)
+    log_weights = Gaussians(guarded(fitted, blanket), cloud.symbols).log_weights(cloud.normals)
     return 2 * float(log_sum_exp(log(cloud.shares) + log_weights / 2)) + _COST * math.log2(
         len(fitted)
     )
@@ -44,7 +44,7 @@ def choose_mixture(
     train: Cloud, test: Cloud, basis: Floats | None, most: int, rng: Generator
 ) -> list[Component]:
     """Doubles the components for as long as the test cloud gains by it."""
-    inner = train.seen_from(basis)
+    inner = _features(train, basis)
     blanket = fit_component(train, 1.0, basis)
     best = [blanket]
     least, gained, centres = loss(best, blanket, test), True, inner.mean[None]
@@ -63,10 +63,9 @@ def choose_mixture(
     return best
 
 
-def fit_population(points: Floats, worth: float, most: int, rng: Generator) -> list[Component]:
+def fit_population(both: Cloud, most: int, rng: Generator) -> list[Component]:
     """For unweighted errors whose two halves are unrelated."""
-    both, half = Cloud.even(points, worth), len(points) // 2
-    basis = unusual_directions(both)
+    half, basis = len(both) // 2, unusual_directions(both)
     chosen = choose_mixture(both[:half], both[half:], basis, most, rng)
     return guarded(refit(chosen, both, basis, 1), fit_component(both, 1.0, basis), most)
 
@@ -75,7 +74,9 @@ def refit(
     components: Sequence[Component], cloud: Cloud, basis: Floats | None, least_points: float
 ) -> list[Component]:
     """One step of expectation-maximisation. A component with too few points keeps its shape."""
-    belonging = normalized(Gaussians(components, UNGUARDED).log_ratios(cloud.normals)[0].T)
+    belonging = normalized(
+        Gaussians(components, cloud.symbols, UNGUARDED).log_ratios(cloud.normals)[0].T
+    )
     fitted = []
     for own, old in zip(belonging.T, components, strict=True):
         share = max(float(own @ cloud.shares), 1e-9)
@@ -85,6 +86,15 @@ def refit(
         else:
             fitted.append(old.model_copy(update={"weight": share}))
     return fitted
+
+
+def _features(cloud: Cloud, basis: Floats | None) -> Cloud:
+    """Coordinates in which points that fail in one way lie close."""
+    inner, symbols = cloud.without_symbols().seen_from(basis), cloud.symbols
+    if not symbols:
+        return inner
+    marks = symbols.indicators(cloud.normals) * np.minimum((2 * symbols.true) ** -0.5, _CAUSE + 1)
+    return cloud.at(np.hstack([inner.normals, marks]))
 
 
 def _cover(normals: Floats, centres: Floats) -> Floats:

@@ -35,7 +35,11 @@ class Elsewhere:
             else part
             for part in known
         ]
-        self.space, self.log_rate, self.known = space, log_rate, Gaussians(known, UNGUARDED)
+        self.space, self.log_rate, self.known = (
+            space,
+            log_rate,
+            Gaussians(known, space.symbols, UNGUARDED),
+        )
         plain = self.known.log_ratios(self._normals(2_000))[0]
         barred = max(_BARRED / len(known), _LEAST_BARRED)
         self.limits = np.quantile(plain, 1 - barred, axis=1, keepdims=True)

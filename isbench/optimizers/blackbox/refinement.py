@@ -65,7 +65,7 @@ class Refinement:
             rows = int(np.clip(_AMPLE * variation, rows, max(min(3 * rows, to_come / 10), rows)))
 
     def _draw(self, rows: int) -> Cloud | None:
-        gaussians = Gaussians(self.components)
+        gaussians = Gaussians(self.components, self.space.symbols)
         errors = self.space.at(gaussians.sample(rows, self.space.rng)).errors
         if len(errors) < _POINTS_TO_REFIT:
             return None
@@ -74,7 +74,9 @@ class Refinement:
         self.variations.append(rows / float(effective_count(normalized(logs))) - 1)
         weights = _flattened(logs, min(_AMPLE, len(errors) / 2))
         # In a pool of rounds, each counts by its effective errors.
-        return Cloud.even(errors.normals, 1.0).times(weights * effective_count(weights))
+        return Cloud.even(errors.normals, 1.0, self.space.symbols).times(
+            weights * effective_count(weights)
+        )
 
     def _fit(self, current: list[Component], cloud: Cloud, afresh: bool) -> list[Component]:
         """The current mixture, that mixture fitted again, or a new one: whichever does best on

@@ -16,6 +16,7 @@ from isbench.biasing.found import Component, Found
 from isbench.biasing.gaussians import Gaussians
 from isbench.biasing.mixture import MixtureFamily
 from isbench.optimizers.blackbox.annealing import Annealing, cool
+from isbench.optimizers.blackbox.cloud import Cloud
 from isbench.optimizers.blackbox.clusters import fit_population
 from isbench.optimizers.blackbox.elsewhere import Elsewhere
 from isbench.optimizers.blackbox.faces import Faces
@@ -73,7 +74,7 @@ class Exploration:
     def run(self) -> float:
         """Returns the share of the errors that the last look found to be missed."""
         known, worth = self._first_errors()
-        self.refinement.run(fit_population(known.normals, worth, self.most, self.space.rng))
+        self.refinement.run(self._fit(known, worth, self.most))
         missed, refinement = 1.0, self.refinement
         for attempt in range(1, _ATTEMPTS + 1):
             typical, is_missed = (
@@ -92,6 +93,10 @@ class Exploration:
     @property
     def _log_rate(self) -> float:
         return max(self.refinement.log_rates[-1:], default=_DEEPEST)
+
+    def _fit(self, errors: Points, worth: float, most: int) -> list[Component]:
+        cloud = Cloud.even(errors.normals, worth, self.space.symbols)
+        return fit_population(cloud, most, self.space.rng)
 
     def _first_errors(self) -> tuple[Points, float]:
         """Two unrelated populations, one after the other, and what each point is worth."""
@@ -122,7 +127,7 @@ class Exploration:
         if refinement.log_rates:
             variation = min(refinement.variations[-1], _WORST_VARIATION)
             limit = self._log_rate + math.log(_MISSED[0] + _MISSED[1] * variation)
-        accounted = Gaussians(components + self.dismissed)
+        accounted = Gaussians(components + self.dismissed, self.space.symbols)
         return lambda normals, log_scores: log_scores + accounted.log_weights(normals) > limit
 
     def _cover(self, strays: Points) -> float:
@@ -137,8 +142,8 @@ class Exploration:
         astray, worst = self._missed_by(refinement.proven), strays.log_scores.max()
         grown = cool(space, copies, 1.0, lambda normals: astray(normals, worst))
         room = max(self.most - len(refinement.components), 1)
-        patches = fit_population(grown.normals, _RELATED, room, space.rng)
-        gaussians = Gaussians(patches)
+        patches = self._fit(grown, _RELATED, room)
+        gaussians = Gaussians(patches, space.symbols)
         drawn = space.at(gaussians.sample(space.fitting(_WEIGHING_ROWS), space.rng))
         logs = drawn.log_scores + gaussians.log_weights(drawn.normals)
 

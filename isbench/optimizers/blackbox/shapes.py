@@ -24,6 +24,27 @@ Shape = tuple[float, Floats, Floats]  # a common scale, and directions with thei
 
 def fit_component(cloud: Cloud, share: float, basis: Floats | None) -> Component:
     """Its own directions lie within `basis`, if there is one."""
+    symbols = cloud.symbols
+    if not symbols:
+        return _fit_gaussian(cloud, share, basis)
+
+    def on_all_inputs(rows: Floats) -> Floats:
+        wide = np.zeros((*rows.shape[:-1], symbols.smooth.size))
+        wide[..., symbols.smooth] = rows
+        return wide
+
+    part = Component.model_construct(weight=share, mean=np.empty(0))
+    if symbols.smooth.any():
+        part = _fit_gaussian(cloud.without_symbols(), share, basis)
+    whole = {
+        "mean": on_all_inputs(part.mean),
+        "directions": None if part.directions is None else on_all_inputs(part.directions),
+        "chances": symbols.fitted(cloud.shares @ symbols.indicators(cloud.normals), cloud.count),
+    }
+    return part.model_copy(update=whole)
+
+
+def _fit_gaussian(cloud: Cloud, share: float, basis: Floats | None) -> Component:
     count = cloud.count
     if count <= _POINTS_FOR_A_SHAPE:
         return Component.model_construct(weight=share, mean=_mean(cloud, basis, count**-0.5))
@@ -35,7 +56,7 @@ def fit_component(cloud: Cloud, share: float, basis: Floats | None) -> Component
         total = cloud.shares @ ((cloud.normals - cloud.mean) ** 2).sum(axis=1)
         scale = _common_scale(total - variances.sum(), basis.shape[1] - len(basis), count)
     centre = mean if basis is None else basis @ mean
-    around = Cloud(inner.normals - centre, inner.weights, inner.worth)
+    around = inner.at(inner.normals - centre)
     if not centre.size:
         return Component.model_construct(weight=share, mean=mean, scale=scale or 1.0)
     if count >= _POINTS_PER_INPUT * centre.size:

@@ -2,18 +2,20 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.random import Generator
 
 from isbench.arrays import Bools, Floats, Ints
+from isbench.biasing.symbols import Symbols
 from isbench.noise.choice import Choice
 from isbench.noise.distribution import NORMAL_REACH
 from isbench.optimizers.search import Search
 from isbench.systems.model import Model, Outcome
 
 MOST_ENTRIES = 2**21  # of a batch of points
-_RARE = 1e-4  # a symbol so unlikely is noise, and must be provoked like noise
+_RARE = 0.2  # of an even share: a symbol so unlikely is noise, and must be provoked like noise
 
 Region = Callable[[Floats], Bools]
 
@@ -51,6 +53,10 @@ class Space:
     has_margins: bool = True
     graded: bool = False  # the scores are more than right or wrong
 
+    @cached_property
+    def symbols(self) -> Symbols:
+        return Symbols(self.model)
+
     @property
     def size(self) -> int:
         return self.model.size
@@ -62,7 +68,10 @@ class Space:
     def louder(self, scale: Floats | float) -> Floats:
         """A scale for each input. Data symbols keep theirs, or their middle values would vanish."""
         laws = [block.distribution for block in self.model.blocks]
-        data = [isinstance(law, Choice) and law.probabilities.min() > _RARE for law in laws]
+        data = [
+            isinstance(law, Choice) and law.probabilities.min() * law.values.size > _RARE
+            for law in laws
+        ]
         return np.where(self.model.per_input(data) > 0, 1.0, scale)
 
     def fitting(self, rows: int) -> int:
