@@ -44,7 +44,9 @@ def test_the_links_lead_somewhere():
 
 def test_every_kind_and_key_is_documented():
     text = "".join(page.read_text("utf-8") for page in PAGES)
-    kinds = {kind: spec for one in (SYSTEMS, NOISES, BIASINGS, OPTIMIZERS) for kind, spec in one.items()}
+    kinds = {
+        kind: spec for one in (SYSTEMS, NOISES, BIASINGS, OPTIMIZERS) for kind, spec in one.items()
+    }
     specs = [*kinds.values(), Target, Design, Expect]
     keys = {field.alias or name for spec in specs for name, field in spec.model_fields.items()}
     assert [name for name in [*kinds, *keys - {"kind"}] if f"`{name}" not in text] == []

@@ -39,12 +39,19 @@ class Objective:
     search: Search
     stream: Stream
     mapper: Mapper
-    counting_cost: float = 0.0  # what plain Monte Carlo needs for the same observations
     rates: dict[float, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self._streams = map(self.stream.child, count())
+        self._seen: list[tuple[float, float]] = []  # each estimate's rate and relative error
         self._kept: tuple[Biasing, float] | None = None
+
+    @property
+    def counting_cost(self) -> float:
+        """What plain Monte Carlo needs for the same observations. It need not resolve a rate far
+        below the last one, such as that at a bound."""
+        least = max(self._seen[-1][0], 1e-280) if self._seen else 0
+        return sum((1 - rate) / max(rate, least) / error**2 for rate, error in self._seen)
 
     def log_rate(self, value: float, decisions: int) -> Observation:
         (estimate,) = self._estimates([value], decisions)
@@ -69,8 +76,8 @@ class Objective:
         for value, estimate in zip(values, estimates, strict=True):
             tally = estimate.tally
             self.rates[value] = rate = tally.absolute(tally.total / tally.rows)
-            if 0 < rate < 1 and tally.relative_error > 0:
-                self.counting_cost += (1 - rate) / rate / tally.relative_error**2
+            if rate < 1 and 0 < tally.relative_error < math.inf:
+                self._seen.append((rate, tally.relative_error))
         return estimates
 
     def _reused(self, models: list[Model], decisions: int) -> list[Estimate] | None:

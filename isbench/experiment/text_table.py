@@ -33,15 +33,33 @@ def parse_table(text: str) -> Table:
     lines = text.translate(_PLAIN).split("\n")
     first = next((at for at, line in enumerate(lines) if _starts_the_data(line)), None)
     if first is None:
-        raise ExperimentError("holds no row of numbers")
+        raise _no_numbers(lines)
     numbers = [at for at in range(first, len(lines)) if _has_content(lines[at])]
     rows = [lines[at] for at in numbers]
     above = [line for line in lines[:first] if line.strip(_BLANK)]
     separator = _separator(rows, above[-1] if above else "", first + 1)
     values = _values(rows, numbers, separator)
     _check_nothing_lost(lines[:first], separator, values.shape[1])
+    named = _split(above[-1], separator) if above and not _is_comment(above[-1]) else []
+    if separator and len(named) > values.shape[1] and rows[0].rstrip(" ").endswith(separator):
+        raise ExperimentError(f"line {first + 1}: a value is missing under {named[-1][:40]!r}")
     names = _header(above[-1], separator, values.shape[1]) if above else []
     return Table(values, names)
+
+
+def _no_numbers(lines: list[str]) -> ExperimentError:
+    for number, line in enumerate(lines[:1000], 1):
+        cells = _words(line)
+        if not _is_comment(line) and any(map(_IS_NUMBER.fullmatch, cells)):
+            text = next(cell for cell in cells if not _IS_NUMBER.fullmatch(cell))
+            return ExperimentError(
+                f"line {number}: {text[:40]!r} is no number, and no row holds numbers alone"
+            )
+    return ExperimentError("holds no row of numbers")
+
+
+def _words(line: str) -> list[str]:
+    return [cell for cell in re.split(r"[\s,;\"]+", line[:1000]) if cell][:20]
 
 
 def _is_comment(line: str) -> bool:
@@ -54,7 +72,7 @@ def _has_content(line: str) -> bool:
 
 
 def _starts_the_data(line: str) -> bool:
-    cells = [cell for cell in re.split(r"[\s,;\"]+", line[:1000]) if cell][:20]
+    cells = _words(line)
     return (
         bool(cells)
         and all(_IS_NUMBER.fullmatch(c) or _NOT_FINITE.fullmatch(c) for c in cells)

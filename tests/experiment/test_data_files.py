@@ -82,6 +82,8 @@ def test_columns_and_binary_files(content, suffix, column):
         (b"t,v\noops,1\n1,0.2\n2,0.3", ".csv", "line 2"),
         (b"t,v\n0,\n1,0.2\n2,0.3", ".csv", "line 3.*line 2"),
         (b"1;0.5\n2;1,5", ".csv", "line 2.*mixes"),
+        (b"t,v\n0.1,\n0.2,", ".csv", "line 2.*missing under 'v'"),
+        (b"t,v\n0.1,a\n0.2,b", ".csv", "line 2: 'a' is no number"),
         (b"1e999", ".csv", "too large"),
         (b"", ".csv", "no row of numbers"),
         (npy(np.array([{}]), allow_pickle=True), ".npy", "pickles are never read"),

@@ -42,7 +42,7 @@ def draw_searches(figure: Figure, results: Sequence[tuple[str, Result]]) -> None
     figure.set_size_inches(7.0 if kind == "scan" else 6.0, 4.2 if kind == "design" else 5.6)
     panels = figure.subplots(*shape, sharex=True, squeeze=False)
     for number, point in enumerate(points):
-        style = look(number) | {"label": literal(f" {words.describe(point.parameters)}", 48)}
+        style = look(number) | {"label": literal(f" {words.describe(point.parameters)}", 56)}
         if point.design:
             panels[0, 0].plot(point.design.iterates, **style)
             panels[0, 0].axhspan(
