@@ -23,7 +23,7 @@ _PARTICLES, _CHAINS, _PROBES = 200, 40, 3_000
 _AWAY = 2.5
 _LOUD_PROBES = ((3.5, 2_000), (10.0, 6_000))  # scale, and probes
 _MOST_DRAWS = 5
-_BEYOND = math.log(1e-3)  # of the known rate: a rarer way does not matter
+BEYOND = math.log(1e-3)  # of the known rate: a rarer way does not matter
 
 
 class Elsewhere:
@@ -57,13 +57,13 @@ class Elsewhere:
             with suppress(ModelError):
                 found += self._in_loud_noise(self.space.louder(scale), probes)
         if self.space.has_margins:
-            floor = self.log_rate + _BEYOND
+            floor = self.log_rate + BEYOND
             found += descend_margins(self.space, _PARTICLES, floor, self.allowed)
         return found
 
     def _from_one_input(self) -> Points:
         """Each input in turn, each way, as large as it can be and still matter."""
-        space, large = self.space, math.sqrt(-2 * (min(self.log_rate, 0) + _BEYOND))
+        space, large = self.space, math.sqrt(-2 * (min(self.log_rate, 0) + BEYOND))
         found, turns = [], np.arange(2 * space.size)
         for some in np.array_split(turns, -(-turns.size // space.fitting(turns.size))):
             normals = self._normals(some.size)[: some.size]

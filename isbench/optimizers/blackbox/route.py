@@ -18,7 +18,7 @@ from isbench.biasing.mixture import MixtureFamily
 from isbench.optimizers.blackbox.annealing import Annealing, cool
 from isbench.optimizers.blackbox.cloud import Cloud
 from isbench.optimizers.blackbox.clusters import fit_population
-from isbench.optimizers.blackbox.elsewhere import Elsewhere
+from isbench.optimizers.blackbox.elsewhere import BEYOND, Elsewhere
 from isbench.optimizers.blackbox.faces import Faces
 from isbench.optimizers.blackbox.refinement import Refinement
 from isbench.optimizers.blackbox.space import Points, Space
@@ -77,10 +77,8 @@ class Exploration:
         self.refinement.run(self._fit(known, worth, self.most))
         missed, refinement = 1.0, self.refinement
         for attempt in range(1, _ATTEMPTS + 1):
-            typical, is_missed = (
-                self._typical_errors(attempt),
-                self._missed_by(refinement.components),
-            )
+            typical = self._typical_errors(attempt)
+            is_missed = self._missed_by(refinement.components)
             shares = [is_missed(one.normals, one.log_scores).mean() for one in typical if len(one)]
             others = Elsewhere(self.space, refinement.proven, self._log_rate).errors()
             known = sum(typical, known + others)
@@ -118,7 +116,7 @@ class Exploration:
         if self.annealing.rate > 0:
             populations.append(self.annealing.explore(effort * _CHAINS))
         if self.space.has_margins and self.annealing.rate < _LOUD_ENOUGH:
-            populations.append(descend_margins(self.space, _PARTICLES, self._log_rate - 7))
+            populations.append(descend_margins(self.space, _PARTICLES, self._log_rate + BEYOND))
         return populations
 
     def _missed_by(self, components: list[Component]) -> Callable[[Floats, Floats], Bools]:
