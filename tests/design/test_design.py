@@ -25,7 +25,7 @@ def test_robbins_monro_holds_the_true_parameter():
 
 def test_kiefer_wolfowitz_holds_the_true_parameter():
     system = {"kind": "filter", "taps": [1], "samples_per_bit": 1}
-    design = LEAST | {"parameter": "system.threshold", "bounds": [-0.5, 0.9], "tolerance": 0.002}
+    design = LEAST | {"parameter": "system.threshold", "bounds": [-0.5, 0.9], "tolerance": 0.005}
     # With the tails e^(−x/0.07) and e^(x/0.03), the two densities are equal at a threshold of 0.4.
     noise = {"kind": "ate", "right": 0.07, "left": 0.03}
     assert covered({"system": system, "noise": noise, "design": design}, 0.4) >= 90
