@@ -155,7 +155,7 @@ HARD_CASES = {
         lambda x: 280 - (x**2).sum(axis=1), 150, stats.chi2.sf(280, 150)
     ),
     "100 exponential inputs": black_box(
-        lambda x: 175 - x.sum(axis=1),
+        lambda x: np.log(175 / x.sum(axis=1)),
         100,
         stats.gamma.sf(175, 100),
         kind="scipy",
@@ -169,7 +169,7 @@ HARD_CASES = {
         lambda x: x[:, 0] ** 2 + 1e9 * (x[:, 1] > 6), 3, 1 + 1e9 * Q(6), "score"
     ),
     "12 bits of interference": with_data(
-        lambda data, x: 9 + data @ _ECHOES + x[:, 0],
+        lambda data, x: np.tanh(9 + data @ _ECHOES + x[:, 0]),
         {"values": [-1, 1], "size": 12},
         1,
         Q(9 + _PATTERNS @ _ECHOES).mean(),

@@ -27,6 +27,7 @@ class Found(Spec):
     direction: Rows | None = None
     shift: Rows | None = None
     scale: Rows | None = None
+    margin: Numbers | None = None  # of a black box that is linear: the offset, then each gain
     edges: Rows | None = None
     log_masses: Rows | None = None
     components: list[Component] | None = None

@@ -25,7 +25,7 @@ from isbench.biasing.tilted_interference import InterferenceTilt
 from isbench.biasing.tilted_terms import TermTilt, tilt_of
 from isbench.errors import Refusal
 from isbench.spec import Real
-from isbench.systems.additive import Additive
+from isbench.systems.additive import Additive, Term
 from isbench.systems.model import Model
 
 # θ × the margin at the means is about twice −log P, and far more in a deep fade.
@@ -135,8 +135,15 @@ class Tilting(Biasing):
 
     one_way = True
 
+    def _found_additive(self, model: Model) -> Additive | None:
+        if self.found is None or self.found.margin is None:
+            return None
+        margin = self.found.array("margin", 1, 1 + model.size)
+        pairs = zip(model.blocks, model.columns, strict=True)
+        return Additive(margin[:, 0], tuple(Term(b, margin[:, 1:][:, own]) for b, own in pairs))
+
     def family_on(self, model: Model) -> Family:
-        additive = model.additive
+        additive = model.additive or self._found_additive(model)
         if additive is None:
             raise self.unfit("needs a margin that is a sum over its inputs, and this one is not")
         family: TiltingFamily | InterferenceFamily

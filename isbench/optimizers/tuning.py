@@ -10,6 +10,7 @@ from isbench.biasing.found import Found, misfit
 from isbench.estimation.sampler import Sampler
 from isbench.optimizers.base import Optimizer
 from isbench.optimizers.blackbox.route import NoErrorsFound
+from isbench.optimizers.linearity import tilting_if_linear
 from isbench.optimizers.method import Method, counting, pair
 from isbench.optimizers.search import BudgetSpent, Search, Searched
 from isbench.optimizers.worst import worst_stratum
@@ -74,6 +75,8 @@ def _tune(model: Model, biasing: Biasing, optimizer: Optimizer, search: Search) 
     cost = _COST_OF_BIASING.get(method.optimizer.kind, 0)
     if free_choice and _decisions_to_count(model, search) < cost:
         method = counting(model)
+    elif free_choice and model.opaque:
+        method = tilting_if_linear(model, search) or method
     searched = method.optimizer.run(method.family, method.stated, search)
     pooled = method.family.count < model.strata.size  # a rare stratum can then be overlooked
     if method.optimizer.kind != "none" and (free_choice or (method.self_checking and not pooled)):

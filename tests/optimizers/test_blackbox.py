@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 
 import isbench
@@ -16,10 +17,18 @@ def test_a_hard_case_is_right_or_gives_up(name):
         assert found.status == "unreliable"
 
 
-@pytest.mark.parametrize("config", ["python-wide", "python-hamming"])
+@pytest.mark.parametrize("config", ["python-wide", "python-hamming", "python-laplace"])
 def test_linear_faces_need_only_a_short_search(config):
     (found,) = isbench.run(CONFIGS / f"{config}.toml").points
     assert found.decisions.search < 8_000
+
+
+def test_a_margin_that_is_linear_only_near_the_origin_is_not_tilted():
+    def margin(x):
+        return np.minimum(20 - x[:, 0], 100 * (19 - x[:, 1]))
+
+    found = python_point(margin, size=2, noise={"kind": "laplace", "sigma": 2**0.5})
+    assert_right(found, (np.exp(-20) + np.exp(-19)) / 2)
 
 
 def test_a_mixture_keeps_to_its_most_components():

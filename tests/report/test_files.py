@@ -41,6 +41,7 @@ def test_the_files_of_a_run(cli, here):
         ("design-snr", []),
         ("custom", ["noise.thermal.sigma=0.12"]),
         ("pam-monte-carlo", []),
+        ("python-laplace", []),
         ("python-linear", ["biasing.kind=translation"]),
         ("filter-rayleigh", ["optimizer={}", "biasing={}", "system.taps.cutoff=0.1"]),
     ],

@@ -1,0 +1,62 @@
+"""Finds out whether a black box's margin is linear in its inputs, so that it can be tilted.
+
+In Gaussian noise the faces of the black-box route do better. In other noise, or with data
+symbols, a linear margin is curved in normal space, and tilting spares the whole exploration.
+"""
+
+import math
+
+import numpy as np
+
+from isbench.arrays import Floats
+from isbench.biasing.found import Found
+from isbench.biasing.tilting import Tilting, TiltingFamily
+from isbench.errors import Refusal
+from isbench.noise.gaussian import Gaussian
+from isbench.optimizers.base import Analytic
+from isbench.optimizers.blackbox.space import Space
+from isbench.optimizers.method import Method
+from isbench.optimizers.search import Search
+from isbench.systems.model import Model
+
+_MOST_INPUTS = 900
+_SPARE_PROBES, _LOUD_PROBES = 60, 1_000
+_LOUDNESS = (1 / 3, 1 / 2)  # of the distance at which a Gaussian has the same rate
+_TOLERANCE = 1e-9
+
+
+def tilting_if_linear(model: Model, search: Search) -> Method | None:
+    """The fit must give every probe's margin, out to noise in which errors are common."""
+    if model.size > _MOST_INPUTS or all(isinstance(b.distribution, Gaussian) for b in model.blocks):
+        return None
+    space = Space(model, search)
+
+    def probe(rows: int, loudness: float) -> tuple[Floats, Floats]:
+        points = space.probe(rows, space.louder(loudness))
+        inputs = model.from_normal(points.normals, np.zeros(len(points), dtype=np.intp))
+        return np.column_stack([np.ones(len(points)), *inputs]), points.margins
+
+    def fits(inputs: Floats, margins: Floats) -> bool:
+        sizes = np.abs(inputs) @ np.abs(margin)
+        return bool((np.abs(inputs @ margin - margins) <= _TOLERANCE * sizes).all())
+
+    inputs, margins = probe(2 * model.size + _SPARE_PROBES, 1.0)
+    if not np.isfinite(margins).all():
+        return None
+    widths = np.maximum(np.abs(inputs).mean(axis=0), 1e-300)
+    margin = np.linalg.lstsq(inputs / widths, margins)[0] / widths
+    if not fits(inputs, margins):
+        return None
+    biasing = Tilting(found=Found.of(margin=margin))
+    try:
+        family = biasing.family(model)
+    except Refusal:
+        return None
+    assert isinstance(family, TiltingFamily)
+    assert family.saddle_points is not None
+    log_bound, mean_margin = family.moments(family.saddle_points)
+    distance = math.sqrt(max(-2 * log_bound[0], 0))
+    louder = (probe(_LOUD_PROBES, max(share * distance, 1.5)) for share in _LOUDNESS)
+    if mean_margin[0] > 0 or not all(fits(*probes) for probes in louder):
+        return None
+    return Method(biasing, Analytic(), family)
