@@ -23,7 +23,8 @@ _MOST_ENTRIES = 2**21  # of the gradients held at once
 _EFFECTIVE = 8  # errors that must count in a step, or the problem is eased
 _ROWS_PER_VARIATION = 100  # once on the true problem
 _ELITE = 0.15  # of the margins stand in for errors, while there are too few
-_SETTLED_STEPS, _MOST_STEPS, _STEPS_BEFORE_MORE_ROWS = 7, 60, 14
+_SETTLED_STEPS, _MOST_STEPS, _STEPS_BEFORE_MORE_ROWS = 6, 60, 20
+_FALLING = 0.6
 _LONGEST_STEP = 2.0  # of one parameter, in standard deviations
 _NEGLIGIBLE = np.log(1e-3)
 
@@ -44,6 +45,7 @@ class Descent:
         self.average = self.vector.copy()
         self.loudness = np.ones(family.count)
         self.settled = np.zeros(family.count, dtype=np.intp)  # steps on the true problem
+        self.least_variations = np.full(family.count, np.inf)
         self.log_moments = np.full((2, family.count), -np.inf)  # at the last of them
 
     def run(self, decisions: int | None = None, iterations: int | None = None) -> Searched:
@@ -58,7 +60,10 @@ class Descent:
                 moments = [self._step(part, rows) for part in np.array_split(active, groups)]
                 history.append(self._progress(active, np.hstack(moments)))
                 active = active if iterations else self._unsettled()
-                if not active.size:
+                # Over many strata a step can cost more than the whole estimate that it improves.
+                to_come = history[-1][1] / self.search.precision**2
+                costly = active.size > 1 and to_come < active.size * rows and self.settled.all()
+                if not active.size or (costly and not iterations):
                     break
                 wanted = 3 * rows if iteration % _STEPS_BEFORE_MORE_ROWS == 0 else rows
                 if self.settled[active].any() and history[-1][1] > 0:
@@ -126,10 +131,15 @@ class Descent:
 
     def _settle(self, strata: Ints, arrived: Bools, moments: Floats) -> None:
         """Averages the iterates on the true problem, the later ones more."""
-        self.settled[strata] += arrived
+        variations = np.expm1(moments[1, arrived] - 2 * moments[0, arrived])
+        reached = strata[arrived]
+        # While the variance still falls fast, the earlier iterates would only spoil the average.
+        self.settled[reached[variations < _FALLING * self.least_variations[reached]]] = 0
+        self.least_variations[reached] = np.minimum(self.least_variations[reached], variations)
+        self.settled[reached] += 1
         share = 3 / (np.maximum(self.settled[strata], 1) + 2)
         self.average[strata] += share[:, None] * (self.vector - self.average)[strata]
-        self.log_moments[:, strata[arrived]] = moments[:, arrived]
+        self.log_moments[:, reached] = moments[:, arrived]
 
     def _unsettled(self) -> Ints:
         parts = np.log(self.family.model.strata) + self.log_moments[0]
