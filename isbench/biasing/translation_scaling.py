@@ -14,6 +14,9 @@ from isbench.errors import Refusal
 from isbench.spec import Numbers
 from isbench.systems.model import Model
 
+# A search may go no lower: under 1 ÷ √2 the weights of a Gaussian tail have infinite variance.
+_NARROWEST = 0.75
+
 
 @dataclass(frozen=True, eq=False)
 class TranslationScalingFamily(AffineFamily):
@@ -41,7 +44,9 @@ class TranslationScalingFamily(AffineFamily):
 
     def from_vector(self, vector: Floats, found: Found) -> Found:
         shift, log_scale = np.hsplit(vector, 2)
-        return found.but(shift=shift, scale=np.exp(log_scale))
+        model = self.model
+        least = model.per_input([_NARROWEST * block.shiftable for block in model.blocks])
+        return found.but(shift=shift, scale=np.maximum(np.exp(log_scale), least))
 
     def chain(self, by_shift: Floats, by_log_scale: Floats, strata: Ints, found: Found) -> Floats:
         return np.hstack([by_shift, by_log_scale])

@@ -75,6 +75,7 @@ class Descent:
         """Moves some strata, and gives the log of each one's mean y and mean y²."""
         family, model = self.family, self.family.model
         found = family.from_vector(self.vector, self.found)
+        self.vector = family.vector(found).copy()  # back within the family's own limits
         everyone = np.repeat(strata, rows)
         draw = family.proposal(found).draw(everyone, self.search.rng)
         outcome = self.search.evaluate(model, self._louder(draw.inputs, everyone), everyone)

@@ -74,7 +74,7 @@ def test_the_weights_restore_the_true_law(system, noise, biasing):
     [
         (LOWPASS, RAYLEIGH, {"kind": "quasi-translation"}),
         (SHORT | {"sent": 0, "threshold": 4}, EXPONENTIAL, {"kind": "fill"}),
-        (SHORT | {"sent": 0, "threshold": 2500}, WMC, {"kind": "input-level"}),
+        (SHORT | {"sent": 0, "threshold": 1500}, WMC, {"kind": "input-level"}),
         (LOWPASS, GAUSSIAN, {"kind": "translation", "direction": "regression"}),
         (LOWPASS, GAUSSIAN, {"kind": "translation", "direction": "free"}),
     ],

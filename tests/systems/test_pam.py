@@ -23,7 +23,7 @@ def saturation(values):
 def test_it_matches_enumeration(taps, nonlinear, measure, conditional):
     system = {"kind": "pam", "levels": 4, "channel": taps, "measure": measure}
     system |= {"nonlinearity": SATURATION} if nonlinear else {}
-    found = point(system, {"sigma": 0.07}, biasing={"kind": "tilting", "conditional": conditional})
+    found = point(system, {"sigma": 0.07}, biasing={"conditional": conditional})
     curve = saturation if nonlinear else np.positive
     assert_right(found, exact.pam(4, taps, 0.07, measure == "ber", curve), tolerance=1e-9)
 
