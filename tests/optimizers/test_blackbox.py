@@ -31,6 +31,12 @@ def test_a_margin_that_is_linear_only_near_the_origin_is_not_tilted():
     assert_right(found, (np.exp(-20) + np.exp(-19)) / 2)
 
 
+def test_a_loose_precision_still_gets_a_sound_fit():
+    overrides = {"target.precision": 0.1, "sweep.seed": range(6)}
+    for found in isbench.run(CONFIGS / "python-fading.toml", overrides).points:
+        assert_right(found, 2.8388e-12)
+
+
 def test_a_mixture_keeps_to_its_most_components():
     biasing = {"kind": "mixture", "components": 2}
     found = python_point(lambda x: 36 - x[:, 0] ** 2, size=3, biasing=biasing)

@@ -18,6 +18,9 @@ _MOST_ROUNDS, _SETTLED = 8, 3  # and rounds in a row without a gain
 _HALF_THE_ERRORS = 0.5  # the loss that a fit suffers by seeing only half of them
 _EFFECTIVE = 60  # errors, for a round's variance to be believed
 _AMPLE = 400  # effective errors for a fit; a round's weights are flattened until so many count
+# A rough fit has heavy weights, and a short estimate would not meet them. So the fit is made as
+# good as this precision needs, however little the estimate itself asks.
+_LOOSEST = 0.01
 _MOST_KEPT = 3_000
 _POINTS_TO_REFIT = 25
 _MINOR = 0.15  # of an even share
@@ -42,6 +45,7 @@ class Refinement:
         """Goes on while a round may save more decisions than it costs."""
         space, self.components, fitted = self.space, start, start
         rows = max(_LEAST_ROWS, _ROWS_PER_INPUT * space.size, _ROWS_PER_COMPONENT * len(start))
+        precision = min(space.search.precision, _LOOSEST)
         pool, best, spent, settled = None, math.inf, 0, 0
         for _ in range(_MOST_ROUNDS):
             rows = space.fitting(min(rows, _MOST_ROWS))
@@ -50,7 +54,7 @@ class Refinement:
                 rows *= 3
                 continue
             variation = self.variations[-1]
-            effective, to_come = rows / (1 + variation), variation / space.search.precision**2
+            effective, to_come = rows / (1 + variation), variation / precision**2
             pool = cloud if pool is None else pool + cloud
             afresh = variation > (_WORTH_A_NEW_FIT if best == math.inf else _WORTH_ANOTHER)
             fitted = self._fit(fitted, _thinned(pool, space), afresh)
