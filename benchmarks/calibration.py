@@ -140,7 +140,7 @@ def row(name, records):
         cells += [
             f"{sum(getattr(r, k) for r in group) / runs:.2%}" for k in ("wrong", "unreliable")
         ]
-    return f"| {' | '.join(cells)} |".replace("0.00%", "0")
+    return f"| {' | '.join(cells)} |".replace(" 0.00%", " 0")
 
 
 def main():

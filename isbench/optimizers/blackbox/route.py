@@ -75,7 +75,7 @@ class Exploration:
         """Returns the share of the errors that the last look found to be missed."""
         known, worth = self._first_errors()
         self.refinement.run(self._fit(known, worth, self.most))
-        missed, refinement = 1.0, self.refinement
+        refinement, looks = self.refinement, list[float]()
         for attempt in range(1, _ATTEMPTS + 1):
             typical = self._typical_errors(attempt)
             is_missed = self._missed_by(refinement.components)
@@ -83,8 +83,13 @@ class Exploration:
             others = Elsewhere(self.space, refinement.proven, self._log_rate).errors()
             known = sum(typical, known + others)
             strays = known[self._missed_by(refinement.proven)(known.normals, known.log_scores)]
-            before, missed = missed, max([*shares, self._cover(strays)])
-            if missed <= _MOST_MISSED or (attempt > 2 and missed > max(before / 2, _HOPELESS)):
+            looks.append(max([*shares, self._cover(strays)]))
+            # Where new ways to fail kept turning up, one look that finds none may be luck.
+            fruitful = sum(look > _MOST_MISSED for look in looks)
+            missed = max(looks[-2:]) if fruitful > 1 else looks[-1]
+            if missed <= _MOST_MISSED or (
+                attempt > 2 and looks[-1] > max(looks[-2] / 2, _HOPELESS)
+            ):
                 break
         return missed
 
