@@ -5,15 +5,18 @@ from typing import get_args
 import numpy as np
 import pytest
 from pydantic import TypeAdapter
+from scipy.special import ndtr, ndtri
 
 from isbench.biasing.fitted.centred import Centred
 from isbench.biasing.fitted.cloud import Cloud
 from isbench.biasing.fitted.context import Context
 from isbench.biasing.fitted.families import AnyPart, Parts
+from isbench.biasing.fitted.histogram import Histogram, fit_steps
 from isbench.biasing.fitted.part import Part
 from isbench.biasing.fitted.polar import Polar
 from isbench.biasing.fitted.symbols import Symbols
 from isbench.model.space import Space
+from isbench.noise.cells import GRID, grid_cells
 from tests.support import model_of
 
 FITTED = [kind for kind in get_args(Parts) if kind.fitted.__func__ is not Part.fitted.__func__]
@@ -64,3 +67,14 @@ def test_a_centred_fit_gives_the_true_rate(failures):
     part = Centred(shifts=shifts, inner=next(Polar.fitted(cloud, space))).refitted(cloud, space)
     for one in (part, *part.variants(cloud, space)):
         assert_weighs_rightly(one, space)
+
+
+@pytest.mark.parametrize("side", [-1, 1])
+def test_a_far_tail_in_which_no_failure_was_seen_is_still_drawn(side):
+    rng = np.random.default_rng(0)
+    scores = side * ndtri(rng.uniform(ndtr(-6.5), ndtr(-6), 1_000))
+    counts = np.bincount(grid_cells(scores), minlength=GRID.size - 1).astype(float)
+    histogram = Histogram(fit_steps(counts, 0.02))
+    drawn = side * histogram.redraw(rng.standard_normal(100_000), rng)
+    assert 0.4 < np.mean(drawn < -6.7) / (ndtr(-6.7) / ndtr(-6)) < 1.1
+    assert np.mean(drawn < -6) > 0.9

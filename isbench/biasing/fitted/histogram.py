@@ -31,6 +31,7 @@ _RAMP = 25.0
 # Many pieces stand for a smooth shape, whose sparse ends the steps would cut off.
 _SMOOTH_FROM, _BLURRED, _BLUR = 4, 0.5, 0.3  # pieces; share; deviation
 _SEEN = 3.0  # normal scores that any fit has evidence of
+_TAIL = 0.03  # share of the draws, at most, for a far tail in which no failure was seen
 
 
 class Steps(Spec):
@@ -92,6 +93,7 @@ def fit_steps(counts: Floats, least_ratio: float) -> Steps:
         pieces += [best_split(*best[1:3]), best_split(*best[2:])]
     ends = np.array([*sorted(piece[1] for piece in pieces), counts.size])
     lines = np.array([_line(counts / sums[-1], sums[-1], *pair) for pair in pairwise(ends)])
+    _feed_the_tails(lines, ends)
     flat = (lines[:, 1] == 0) & (lines[:, 0] < math.log(least_ratio))
     return Steps.model_construct(
         edges=GRID[ends[1:-1]] if ends.size > 2 else None,
@@ -99,6 +101,15 @@ def fit_steps(counts: Floats, least_ratio: float) -> Steps:
         slopes=lines[:, 1],
         blurred=_BLURRED if len(pieces) >= _SMOOTH_FROM else None,
     )
+
+
+def _feed_the_tails(lines: Floats, ends: Ints) -> None:
+    """A far tail may look empty only because the last fit starved it, and then no later fit would
+    learn better. So it keeps the ratio at which its neighbour ends."""
+    for tail, neighbour, edge, cells in ((0, 1, ends[1], ends[:2]), (-1, -2, ends[-2], ends[-2:])):
+        if (mass := float(_mass(*cells))) < ndtr(-_SEEN) and lines[tail, 1] == 0:
+            kept = min(lines[neighbour] @ [1, GRID[edge]], math.log(_TAIL / mass))
+            lines[tail, 0] = max(lines[tail, 0], kept)
 
 
 def _line(shares: Floats, total: float, low: int, high: int) -> tuple[float, float]:
