@@ -60,7 +60,7 @@ def test_one_percent_takes_few_calls(case, route, most):
 )
 def test_no_shortcut_is_taken_past_a_second_way_to_fail(name):
     model = load(HARD_CASES[name].experiment).settings(0).model()
-    for seed in range(100):
+    for seed in range(1_000 if "ball" in name else 100):
         search = Search(np.random.default_rng(seed), Budget.starting_now(10**9, 600), 0.01)
         assert by_shortcut(search.space(model), Effort(search)) is None
 

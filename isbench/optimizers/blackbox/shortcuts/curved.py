@@ -14,7 +14,7 @@ from isbench.optimizers.blackbox.nearest import nearest_failure
 from isbench.optimizers.blackbox.shortcuts.shortcut import Shortcut, refuting_probes
 
 _SAME_POINT = 0.3
-_RESTARTS, _STARTS = 2, 100  # from each kind of probe; and the first loud probes
+_RESTARTS, _STARTS = 2, 150  # from each kind of probe; and the probes that they are chosen from
 _STEP, _DOUBT = 0.05, 0.03
 # An edge that leaves the paraboloid by so much of a level leaves it further where few draws go.
 # Its cut must be at least so soft, or the failures there get weights that a short run misses.
@@ -31,9 +31,9 @@ def curved_face(space: Space, plain: Points) -> Shortcut | None:
         return None
     if (point := nearest_failure(space, origin.normals[0])) is None:
         return None
-    kinds = [plain, next(space.loud_probes(float(np.linalg.norm(point)), _STARTS))]
-    if not all(_lead_to(point, _far_side(probes, point), space) for probes in kinds):
-        return None
+    for loudness in (1.0, max(float(np.linalg.norm(point)) / 3, 1.5)):
+        if not _lead_to(point, _far_side(_opposite(point, loudness, space), point), space):
+            return None
     if (part := _paraboloid(space, point)) is None or (tried := _tried(part, space)) is None:
         return None
     slack = _SLACK * part.levels(origin.normals)[0]
@@ -50,6 +50,12 @@ def curved_face(space: Space, plain: Points) -> Shortcut | None:
         _lead_to(point, one, space) for one in (strays, leads)
     )
     return tried if sound else None
+
+
+def _opposite(point: Floats, loudness: float, space: Space) -> Points:
+    """Probes that all lie away from the point, where another way to fail shows best."""
+    normals, toward = loudness * space.rng.standard_normal((_STARTS, space.size)), unit(point)
+    return space.at(normals - 2 * np.maximum(normals @ toward, 0)[:, None] * toward)
 
 
 def _far_side(probes: Points, point: Floats) -> Floats:
