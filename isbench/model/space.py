@@ -1,14 +1,14 @@
 """A model as a function of independent standard normals."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.random import Generator
 
-from isbench.arrays import Bools, Floats, Ints
+from isbench.arrays import Floats, Ints
 from isbench.model.model import Inputs, Model, Outcome
 from isbench.noise.distribution import NORMAL_REACH
 
@@ -99,15 +99,3 @@ class Space:
     def loud_probes(self, distance: float, rows: int) -> Iterator[Points]:
         """In noise so loud that a way to fail at this distance is met many times."""
         return (self.probe(rows, max(share * distance, 1.5)) for share in _LOUDNESS)
-
-
-class Narrowed(Space):
-    """A space in which only some failures count, and the others pass for right."""
-
-    def __init__(self, whole: Space, counts: Callable[[Points], Bools]) -> None:
-        super().__init__(whole.model, whole.evaluate, whole.rng)
-        self.whole, self.counts = whole, counts
-
-    def at(self, normals: Floats) -> Points:
-        points = self.whole.at(normals)
-        return replace(points, log_scores=np.where(self.counts(points), points.log_scores, -np.inf))

@@ -7,25 +7,29 @@ from itertools import islice
 
 import numpy as np
 
-from isbench.arrays import Bools, Floats, Ints, effective_count, log_sum_exp, normalized
+from isbench.arrays import Floats, Ints, effective_count, log_sum_exp, normalized
 from isbench.biasing.schedule import Schedule
 from isbench.estimation.cooling.moves import repertoire
 from isbench.estimation.cooling.paths import Level, Loudness, Path, Spikes
 from isbench.model.space import Points, Space
 
-# From normal scores: which of them the particles may have. It costs no call of the model.
-Region = Callable[[Floats], Bools]
+# From normal scores: the log score that a failure there must pass to count, which is infinite
+# where no particle may go. It costs no call of the model.
+Region = Callable[[Floats], Floats]
 
 _RESAMPLE_BELOW = 0.6  # share of the particles that are effective
 
 
-def _within(space: Space, normals: Floats, region: Region | None) -> Points:
+def within(space: Space, normals: Floats, region: Region | None) -> Points:
     """The points, of which those outside the region count as right and as far from failing."""
-    if region is None or (allowed := region(normals)).all():
+    if region is None:
         return space.at(normals)
-    inside = space.at(normals[allowed])
+    bars = region(normals)
+    rows = bars < (0 if space.probability else np.inf)
+    inside = space.at(normals if rows.all() else normals[rows])
     log_scores, margins = np.full(len(normals), -np.inf), np.full(len(normals), np.nan)
-    log_scores[allowed], margins[allowed] = inside.log_scores, inside.margins
+    log_scores[rows] = np.where(inside.log_scores > bars[rows], inside.log_scores, -np.inf)
+    margins[rows] = inside.margins
     return Points(normals, log_scores, margins)
 
 
@@ -40,7 +44,7 @@ class Start:
     def drawn(cls, space: Space, path: Path, draws: int, region: Region | None = None) -> "Start":
         parts = []
         for rows in space.batches(draws):
-            drawn = _within(space, path.draw(space, rows), region)
+            drawn = within(space, path.draw(space, rows), region)
             parts.append(drawn[path.log_factor(drawn, path.first) > -np.inf])
         return cls(Points.joined(parts), draws)
 
@@ -112,8 +116,8 @@ class Island:
         """
         path, old, rng = self.path, self.particles, self.space.rng
         ratios = path.scales(old.normals, heat, rng) / path.scales(old.normals, self.heat, rng)
-        new = _within(self.space, old.normals * ratios, self.region)
-        back = _within(self.space, old.normals / ratios, self.region)
+        new = within(self.space, old.normals * ratios, self.region)
+        back = within(self.space, old.normals / ratios, self.region)
         carried = path.log_factor(new, heat) - path.log_factor(old, self.heat)
         staying = np.flatnonzero(back.log_scores == -np.inf)
         stayed = (self.log_weights + path.log_weights(old, self.heat)(heat))[staying]
@@ -154,7 +158,7 @@ class Island:
         if normals.shape != points.normals.shape:
             moved, normals = normals, points.normals.copy()
             normals[:, inputs] = moved
-        trials = _within(self.space, normals, self.region)
+        trials = within(self.space, normals, self.region)
         floors = self.path.log_factor(points, self.heat) - log_ratios
         floors -= rng.standard_exponential(floors.size)
         rows = self.path.log_factor(trials, self.heat) > floors

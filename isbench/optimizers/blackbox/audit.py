@@ -14,10 +14,13 @@ from scipy.special import expit
 
 from isbench.biasing.schedule import Handover, Schedule
 from isbench.estimation.cooling.estimator import LEAST_ISLANDS
+from isbench.model.space import Space
 from isbench.optimizers.blackbox.counting import island_cost
+from isbench.optimizers.blackbox.effort import Effort
 from isbench.optimizers.blackbox.exploration import Failures
 from isbench.optimizers.blackbox.looks import FLOOR, Looks
 from isbench.optimizers.blackbox.reach import Reach
+from isbench.optimizers.blackbox.refinement import Measured
 
 # Beside cooling the blend draws this share of an island's decisions, or it would add most of the
 # variance. Islands are small where they have little of the rate, so it draws at least what so many
@@ -38,7 +41,9 @@ class Verdict:
 
 
 class Audit(Reach):
-    missed = 0.0  # the largest share that it has seen to be missed
+    def __init__(self, space: Space, measured: Measured, effort: Effort) -> None:
+        super().__init__(space, measured, effort)
+        self.missed = 0.0  # the largest share that it has seen to be missed
 
     def run(self, witnesses: list[Failures]) -> Verdict:
         """The witnesses are the failures that earlier cooling has found."""

@@ -74,7 +74,7 @@ class Covering:
         def with_faces(calls: float, least: int = 1) -> Measured | None:
             if not self.family.admits(Faces):
                 return None
-            region = audit.uncovered if audit else None
+            region = audit.bar if audit else None
             faces = peel_faces(self.space, strays.way, region, self.effort, calls, least)
             return None if faces is None else [*refined([faces])][-1]
 

@@ -14,11 +14,11 @@ from scipy.special import ndtri_exp
 
 from isbench.arrays import Bools, Floats, log_sum_exp, row_sum
 from isbench.errors import ModelError
-from isbench.estimation.cooling.island import Island, Region, Start
+from isbench.estimation.cooling.island import Island, Region, Start, within
 from isbench.estimation.cooling.moves import Tuner
 from isbench.estimation.cooling.paths import Level, Path
 from isbench.estimation.cooling.steering import Pace, Steering
-from isbench.model.space import Narrowed, Points, Space
+from isbench.model.space import Points
 from isbench.optimizers.blackbox import heatings
 from isbench.optimizers.blackbox.exploration import DOWN_THE_MARGIN, Failures, Way, settled, way_of
 from isbench.optimizers.blackbox.nearest import nearest_failure
@@ -55,22 +55,24 @@ class _Climb(Level):
 class _Pursuit:
     """Islands on one path, which share what they learn of the moves."""
 
-    def __init__(self, reach: Reach, space: Space, path: Path, region: Region | None) -> None:
-        self.reach, self.space, self.path, self.region = reach, space, path, region
-        self.tuner, self.apart = Tuner(space.model), False
+    def __init__(self, reach: Reach, path: Path, start: Start, region: Region | None) -> None:
+        self.reach, self.path, self.start, self.region = reach, path, start, region
+        self.tuner = Tuner(reach.space.model)
 
-    def scouted(self, start: Start, scouts: int) -> Failures:
-        """A few scouts go first. If they find anything that may matter, an island measures it."""
-        found = self.cooled(start, scouts, _SCOUTING, _SCOUTS_FLOOR)
-        self.apart = bool(len(found.points) and np.median(self.reach.excess(found.points)) > _APART)
-        if found.log_mass > self.reach.floor(FLOOR / 10):
-            return self.cooled(start, _PARTICLES, _MEASURING, FLOOR)
-        return found
+    def scouted(self, scouts: int = 2 * _SCOUTS) -> Failures:
+        return self.cooled(scouts, _SCOUTING, _SCOUTS_FLOOR)
 
-    def cooled(self, start: Start, size: int, pace: Pace, floor: float) -> Failures:
-        island = Island(self.space, self.path, start, self.reach.effort(size, 12), self.region)
-        settled(Steering(island, self.tuner, pace), self.reach.floor(floor))
-        return self.reach.strays_among(Failures.of(island, way_of(self.path, start)))
+    def measured(self, scouted: Failures) -> Failures:
+        """If the scouts have found anything that may matter, a larger island measures it."""
+        if scouted.log_mass > self.reach.floor(FLOOR / 10):
+            return self.cooled(_PARTICLES, _MEASURING, FLOOR)
+        return scouted
+
+    def cooled(self, size: int, pace: Pace, floor: float) -> Failures:
+        reach, path, start = self.reach, self.path, self.start
+        island = Island(reach.space, path, start, reach.effort(size, 12), self.region)
+        settled(Steering(island, self.tuner, pace), reach.floor(floor))
+        return reach.strays_among(Failures.of(island, way_of(path, start)))
 
 
 class Looks:
@@ -147,33 +149,25 @@ class Looks:
     def _probed(self, path: Path, probes: int, enough: int = _ENOUGH) -> Start:
         """Missed failures. It stops at so many calls of the model, or once it has enough."""
         spent, step = self.effort.spent, min(probes, max(_PROBES, enough))
-
-        def more() -> Start:
-            drawn = Start.drawn(self.space, path, step, self.reach.uncovered)
-            return Start(drawn.points[self.reach.is_missed(drawn.points)], step)
-
-        start = more()
+        start = Start.drawn(self.space, path, step, self.reach.bar)
         while len(start) < enough and 0 < self.effort.spent - spent < probes - step / 2:
             if start.draws >= _MOST_DRAWS * probes:
                 break
-            start += more()
+            start += Start.drawn(self.space, path, step, self.reach.bar)
         return start
 
     def _followed(self, path: Path, start: Start) -> Failures:
         """From missed failures in other noise. A separate way to fail, however rare, may have
         crowded out likelier ones that loud noise favours less. Then a crowd goes."""
         reach, space, effort = self.reach, self.space, self.effort
-        # Cooling must keep to the set that its start was a share of. Where scores differ, only a
-        # call of the model shows whether a point lies in it.
-        if not space.probability or start.points.log_scores.any():
-            space = Narrowed(space, reach.is_missed)
-        pursuit = _Pursuit(reach, space, path, reach.uncovered)
-        found = pursuit.scouted(start, _SCOUTS)
-        if not pursuit.apart or found.log_mass >= reach.floor(1):
+        pursuit = _Pursuit(reach, path, start, reach.bar)
+        found = pursuit.measured(scouted := pursuit.scouted(_SCOUTS))
+        apart = len(scouted.points) and np.median(reach.excess(scouted.points)) > _APART
+        if not apart or found.log_mass >= reach.floor(1):
             return found
         crowd = int(np.clip(_CROWD_ENTRIES / space.size, _PARTICLES, _CROWD))
-        start += self._probed(path, effort(_CROWD_PROBES * crowd // _CROWD), effort(crowd))
-        return pursuit.cooled(start, crowd, _SCOUTING, FLOOR)
+        pursuit.start += self._probed(path, effort(_CROWD_PROBES * crowd // _CROWD), effort(crowd))
+        return pursuit.cooled(crowd, _SCOUTING, FLOOR)
 
     def _spiked(self, way: Way) -> Iterator[Failures]:
         """One input alone may cause a failure, as when a sample clips. If the known way is an
@@ -188,8 +182,7 @@ class Looks:
         for log_chance in (self.log_rate - 1, self.reach.floor(1)):
             spikes = -ndtri_exp(min(log_chance, -5)) * axes
             normals = np.where(axes == 0, space.rng.standard_normal(axes.shape), spikes)
-            rows = np.flatnonzero(self.reach.uncovered(normals))
-            if (rows := rows[self.reach.is_missed(space.at(normals[rows]))]).size:
+            if (rows := within(space, normals, self.reach.bar).log_scores > -np.inf).any():
                 yield self._about(np.unique(spikes[rows], axis=0), way)
 
     def _freely(self, ladder: heatings.Ladder) -> Iterator[Failures]:
@@ -201,7 +194,8 @@ class Looks:
         for path in ladder:
             start = Start.drawn(self.space, path, self.effort(_PROBES))
             if len(start) >= (1 if path is ladder[-1] else _ENOUGH):
-                yield _Pursuit(self.reach, self.space, path, None).scouted(start, 2 * _SCOUTS)
+                pursuit = _Pursuit(self.reach, path, start, None)
+                yield pursuit.measured(pursuit.scouted())
                 return
 
     @cached_property
@@ -216,7 +210,7 @@ class Looks:
 
         plain = space.rng.standard_normal((next(space.batches(500)), space.size))
         bars = np.quantile(nearness(plain), 1 - _BARRED, axis=0) + 1e-9
-        return lambda normals: (nearness(normals) - bars).max(axis=1) <= 0
+        return lambda normals: np.where((nearness(normals) > bars).any(axis=1), np.inf, -np.inf)
 
     def _down_the_margin(self) -> Iterator[Failures]:
         """Barred from the whole side of the known ways, the margin has to lead to another."""
@@ -224,7 +218,8 @@ class Looks:
         if space.has_margins and len(
             start := Start.drawn(space, path, self.effort(200), self._away)
         ):
-            yield _Pursuit(self.reach, space, path, self._away).scouted(start, 2 * _SCOUTS)
+            pursuit = _Pursuit(self.reach, path, start, self._away)
+            yield pursuit.measured(pursuit.scouted())
 
     def _down_the_gradient(self, way: Way) -> Iterator[Failures]:
         """Finds a small way to fail that cooling slips past."""
@@ -233,12 +228,13 @@ class Looks:
             return
         for loudness in (1, 2):
             probes = space.probe(self.effort(_DESCENT_PROBES), loudness)
-            far = probes[self._away(probes.normals)]
+            far = probes[self._away(probes.normals) < np.inf]
             for start in far.normals[far.margins.argsort()[:_DESCENTS]]:
                 point = nearest_failure(space, start)
                 if point is None or -(point @ point) / 2 < self.reach.floor(1):
                     continue
-                if self.reach.uncovered(point[None] * (1 + 1 / max(float(point @ point), 1)))[0]:
+                beyond = point[None] * (1 + 1 / max(float(point @ point), 1))
+                if self.reach.bar(beyond)[0] < 0 or not space.probability:
                     yield self._about(point[None], way)
 
     def _about(self, centres: Floats, way: Way) -> Failures:

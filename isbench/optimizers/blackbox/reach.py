@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from isbench.arrays import Bools, Floats
+from isbench.arrays import Floats
 from isbench.estimation.diagnostics import AUDITED_EFFECTIVE_ERRORS
 from isbench.model.space import Points, Space
 from isbench.optimizers.blackbox.effort import Effort
@@ -34,23 +34,16 @@ class Reach:
         self.log_limit = measured.log_rate + math.log(limit)
         self.tolerated = _TOLERATED * error
 
+    def bar(self, normals: Floats) -> Floats:
+        """The log score above which a failure there would be missed: the region of the looks."""
+        return self.measured.blend.log_ratio(normals) + self.log_limit
+
     def excess(self, points: Points) -> Floats:
         """How far each log weight lies above the limit."""
-        if not len(points):
-            return np.empty(0)
-        return points.log_scores - self.measured.blend.log_ratio(points.normals) - self.log_limit
-
-    def is_missed(self, points: Points) -> Bools:
-        return self.excess(points) > 0
+        return points.log_scores - self.bar(points.normals) if len(points) else np.empty(0)
 
     def strays_among(self, found: Failures) -> Failures:
-        return found[self.is_missed(found.points)]
-
-    def uncovered(self, normals: Floats) -> Bools:
-        """Where a failure would be missed. A score of any size may be missed anywhere."""
-        if not self.space.probability:
-            return np.ones(len(normals), dtype=bool)
-        return -self.measured.blend.log_ratio(normals) > self.log_limit
+        return found[self.excess(found.points) > 0]
 
     def floor(self, share: float) -> float:
         """The log mass that is this share of what is tolerated."""

@@ -1,19 +1,20 @@
 """What a shortcut finds, and the probes that may refute it."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from isbench.arrays import Floats
+from isbench.arrays import Bools, Floats
 from isbench.biasing.fitted.part import Part
-from isbench.estimation.cooling.island import Region
 from isbench.model.space import Points, Space
 from isbench.noise.distribution import NORMAL_REACH
 from isbench.optimizers.blackbox import heatings
 
 _LOUD, _LOUDER, _LOUDEST = 0.5, 0.75, (0.5, 3.0)  # times the distance to failure
 _QUIET_PROBES = 20
+
+Safe = Callable[[Floats], Bools]  # from normal scores: where the known ways do not fail
 
 
 class Shortcut(NamedTuple):
@@ -22,7 +23,7 @@ class Shortcut(NamedTuple):
     variation: float | None  # of a decision, if it is known
 
 
-def refuting_probes(space: Space, log_rate: float, rows: int, safe: Region) -> Iterator[Points]:
+def refuting_probes(space: Space, log_rate: float, rows: int, safe: Safe) -> Iterator[Points]:
     """So many in loud noise, as many in louder noise that keeps to what is thought `safe`, and a
     few with one block quiet.
 
@@ -40,7 +41,7 @@ def refuting_probes(space: Space, log_rate: float, rows: int, safe: Region) -> I
         yield space.at(normals[np.argsort(~safe(normals), kind="stable")[: 6 * rows]])
 
 
-def _as_loud_as_is_safe(space: Space, rows: int, loudness: float, safe: Region) -> Floats:
+def _as_loud_as_is_safe(space: Space, rows: int, loudness: float, safe: Safe) -> Floats:
     """Where loud noise always sets off the known way to fail, as it does an energy, that way hides
     all others. So each probe has its inputs made loud in turn, but for those that would do so."""
     normals, probes = space.rng.standard_normal((rows, space.size)), np.arange(rows)
