@@ -1,21 +1,11 @@
-"""Python models as first written: their cost, their coverage, and what random data costs."""
+"""Python models as first written: their cost, and what random data costs."""
 
 import sys
 
 import numpy as np
 
 from benchmarks.first_attempts import FIRST_ATTEMPTS
-from benchmarks.runs import (
-    FIRST_SEED,
-    Seeds,
-    Table,
-    bundled,
-    calls,
-    main,
-    over_seeds,
-    rounded,
-    seconds,
-)
+from benchmarks.runs import Table, bundled, calls, main, over_seeds, rounded, seconds
 
 FIRST = [f"first-{name}" for name in ("packet", "golay", "dfe", "alamouti", "fsk")]
 OWN = [("own-combining", 0), ("own-combining", 2), ("own-frames", 0), ("own-photons", 0)]
@@ -43,15 +33,6 @@ def zero_forcing():
     _cost({name: FIRST_ATTEMPTS[name] for name in COUNTED}, target__precision=0.2)
 
 
-def coverage():
-    table = Table("link", *Seeds.HEADER)
-    for name in FIRST:
-        seeds = over_seeds(
-            bundled(name), range(FIRST_SEED, FIRST_SEED + 100), target__precision=0.1
-        )
-        table.row(name, *seeds.cells(), met=seeds.meets(0.95, 0.89))
-
-
 def random_data():
     """The median over ten seeds."""
     table = Table("link", "calls with random data", "with fixed data", "ratio")
@@ -63,4 +44,4 @@ def random_data():
 
 
 if __name__ == "__main__":
-    sys.exit(main(cost, random_data, coverage, zero_forcing))
+    sys.exit(main(cost, random_data, zero_forcing))

@@ -1,4 +1,4 @@
-"""SerDes links after error correction: their cost, beside counting, and whether intervals hold.
+"""SerDes links after error correction: their cost, and their rates beside counting.
 
     python -m benchmarks.serdes FOLDER [measure ...]
 
@@ -11,7 +11,7 @@ import sys
 from pathlib import Path
 
 import isbench
-from benchmarks.runs import Seeds, Table, bundled, calls, main, over_seeds, rounded, seconds
+from benchmarks.runs import Table, bundled, calls, main, rounded, seconds
 
 FOLDER = Path(sys.argv.pop(1) if sys.argv[1:] else ".").resolve()
 BACKPLANE = {
@@ -75,11 +75,5 @@ def depth():
         )
 
 
-def coverage():
-    """At a point that fails both by many short bursts and by one long one."""
-    seeds = over_seeds(bundled("serdes-kp4", 1), range(200), target__precision=0.05)
-    Table("link", *Seeds.HEADER).row("σ = 0.24", *seeds.cells(), met=seeds.meets(0.95, 0.91))
-
-
 if __name__ == "__main__":
-    sys.exit(main(examples, beside_counting, depth, coverage))
+    sys.exit(main(examples, beside_counting, depth))

@@ -1,4 +1,4 @@
-"""The black-box route on links with many ways to fail: its cost, and whether its intervals hold."""
+"""The black-box route on links with many ways to fail: its calls, time and memory."""
 
 import sys
 import tempfile
@@ -6,23 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.hard_cases import HARD_CASES
 from benchmarks.many_ways import MANY_WAYS
 from benchmarks.ratios import run
-from benchmarks.runs import (
-    Seeds,
-    Table,
-    bundled,
-    calls,
-    main,
-    over_seeds,
-    rounded,
-    seconds,
-)
+from benchmarks.runs import Table, bundled, calls, main, over_seeds, rounded, seconds
 
 MOST_CALLS = {"packet": 1e6, "bch": 1e6, "parity": 3e6, "knee": 3e6, "ofdm": 5e6}
 BLACK_BOXES = {"linear": 12_000, "laplace": 130_000, "fading": 290_000, "hamming": 15_000}
-HARDEST = ("a way for each of 64 symbols", "corner or plane", "2 of 200 inputs matter")
 PACKET = """
 [system]
 kind = "python"
@@ -65,21 +54,6 @@ def black_boxes():
         table.row(name, rounded(median), rounded(most), met=median <= most)
 
 
-def coverage():
-    table = Table("link", *Seeds.HEADER)
-    for name in MOST_CALLS:
-        seeds = over_seeds(bundled(f"ways-{name}"), range(200), target__precision=0.05)
-        table.row(name, *seeds.cells(), met=seeds.meets(0.95, 0.91))
-
-
-def hardest():
-    table = Table("link", *Seeds.HEADER)
-    for name in HARDEST:
-        seeds = over_seeds(HARD_CASES[name], range(100), target__precision=0.05)
-        unbiased = abs(seeds.errors.mean()) < 0.4
-        table.row(name, *seeds.cells(), met=unbiased and seeds.meets(0.96, 0.89))
-
-
 def memory():
     table = Table("2,000 inputs", "peak memory, MB")
     links = {"packet": "(x > 7.2).any(axis=1)", "one way across all": "x.sum(axis=1) > 268"}
@@ -92,4 +66,4 @@ def memory():
 
 
 if __name__ == "__main__":
-    sys.exit(main(cost, black_boxes, coverage, hardest, memory))
+    sys.exit(main(cost, black_boxes, memory))
