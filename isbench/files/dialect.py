@@ -35,6 +35,10 @@ class Reading:
         texts = split(without_comment(self.lines[at]), self.separator)
         return [Cell.of(text, self.mark) for text in texts]
 
+    @property
+    def ends_in_numbers(self) -> bool:
+        return _has_numbers(self.cells(self.filled[-1]))
+
     @cached_property
     def labels(self) -> set[int]:
         """The columns that hold words, dates or nothing."""

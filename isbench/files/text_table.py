@@ -34,6 +34,8 @@ def parse_table(text: str, column_named: bool = False) -> Table:
     for mark in "." + "," * any(re.search(r"\d,\d|[\s;\"-],\d", lines[at]) for at in filled):
         for separator in _separators([lines[at] for at in filled[-_SAMPLE:]], mark):
             reading = Reading(lines, filled, separator, mark)
+            if fits and not reading.ends_in_numbers:  # it cannot fit, and its reason is not needed
+                continue
             try:
                 fits.append((reading, reading.table()))
                 break
