@@ -28,6 +28,7 @@ class Estimate:
     exact: bool = False  # nothing was left to chance
     lineages: float | None = None  # of a typical island, where the tally's rows are islands
     cooled_share: float | None = None  # of the rate, that they found
+    missed: float = 0.0  # share of the rate, that an audit could not rule out
 
     @property
     def findings(self) -> list[str]:

@@ -6,7 +6,7 @@ does not depend on how many workers there are.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import reduce
 from operator import add
 
@@ -49,6 +49,7 @@ class Plan:
     least: int = 0  # decisions, without which the audit does not hold
     planned: int = 0  # and those that it assumed: they are made if the budget allows
     thorough: bool = False  # the search has looked for every way to fail
+    missed: float = 0.0  # share of the rate, that the audit could not rule out
 
     @property
     def audited(self) -> bool:
@@ -98,7 +99,8 @@ class Estimator:
             found = diagnostics.findings(self.plan.audited) if diagnostics else []
             return found + [short] * (decisions < self.plan.least)
 
-        return Estimate(whole, runs, decisions, complete, findings, sampler.plain, sampler.exact)
+        made = Estimate(whole, runs, decisions, complete, findings, sampler.plain, sampler.exact)
+        return replace(made, missed=self.plan.missed)
 
     def _one_run(
         self, stream: Stream, rows: int | None, earlier: list[Tally]

@@ -78,7 +78,8 @@ class Tuned:
         if self._cools:
             return IslandEstimator(self._islands(), target, budget, stream, mapper, report).run()
         sampler = Sampler(family.model, family.proposal(found), target.sections, self.method.plain)
-        plan = Plan(found.variation, found.least or 0, found.planned or 0, bool(found.confirmed))
+        decisions = found.least or 0, found.planned or 0
+        plan = Plan(found.variation, *decisions, bool(found.confirmed), found.missed or 0.0)
         return Estimator(sampler, self.shares, target, budget, stream, mapper, report, plan).run()
 
     def check(self) -> None:

@@ -31,9 +31,12 @@ def summarise(estimate: Estimate, confidence: float, search_decisions: int) -> d
     counted = estimate.plain and tally.probability
     if counted and relative_error < 1 / tally.rows:
         relative_error = 1 / tally.rows  # all errors: a count still cannot resolve less than one
+    # However long the run, it is no surer than its audit.
+    wider = max(estimate.missed / relative_error, 1.0) if relative_error > 0 else 1.0
+    relative_error *= wider
 
     def bounds(ends: intervals.Bounds) -> Bounds:
-        low, high = (tally.absolute(end) for end in ends)
+        low, high = (tally.absolute(max(end + (wider - 1) * (end - mean), 0.0)) for end in ends)
         return Bounds(min(low, rate), max(min(high, 1.0) if tally.probability else high, rate))
 
     weighted = intervals.poisson(tally.total, tally.squares, tally.largest[-1], confidence)
