@@ -4,6 +4,7 @@ import pytest
 import isbench
 from benchmarks.exact import Q
 from benchmarks.hard_cases import HARD_CASES
+from benchmarks.many_ways import MANY_WAYS
 from tests.support import CONFIGS, ROOT, assert_right, python_point
 
 
@@ -25,6 +26,23 @@ HIDDEN = {  # with seeds whose exploring meets only the other way to fail
 def test_the_audit_finds_a_hidden_way_to_fail(name, seed):
     case = HARD_CASES[name]
     assert_right(case.run(seed=seed, target__precision=0.1), case.rate)
+
+
+@pytest.mark.parametrize(
+    ("name", "seed", "precision"),
+    [
+        ("knee with rotated narrow ways", 9_076, 0.1),  # cooling is blind to what the audit found
+        ("knee with rotated narrow ways", 9_244, 0.1),  # it finds only a little of that
+        ("knee with rotated narrow ways", 9_166, 0.1),  # a new part covers only most of its way
+        ("knee within one block", 9_015, 0.05),  # the run is far longer than its audit assumed
+    ],
+)
+def test_a_way_that_is_only_partly_covered_gives_no_wrong_ok(name, seed, precision):
+    case = MANY_WAYS[name]
+    found = case.run(seed=seed, target__precision=precision)
+    assert (
+        found.status == "unreliable" or abs(found.estimate - case.rate) < 4 * found.standard_error
+    )
 
 
 def test_a_needle_that_the_audit_found_and_cooling_loses_is_no_ok():

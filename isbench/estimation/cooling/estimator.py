@@ -25,7 +25,7 @@ LEAST_LINEAGES = 4.0
 # a further error, of this factor over their effective number to the power 1.5.
 _UNSEEN = 6.0
 # What an audit found is lost if it is so many times what the islands find, and their error.
-_FAR_LESS, _MATTERS = 10, 4
+_FAR_LESS, _MATTERS = 4, 4
 _PATIENCE = 4  # times the islands that met the precision, for doubtful ones to settle
 
 

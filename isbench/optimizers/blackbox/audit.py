@@ -47,7 +47,8 @@ class Audit(Reach):
 
     def run(self, witnesses: list[Failures]) -> Verdict:
         """The witnesses are the failures that earlier cooling has found."""
-        return self._worst(chain(witnesses, Looks(self).thorough(witnesses[0].way)))
+        first, *later = (found.way for found in witnesses)
+        return self._worst(chain(witnesses, Looks(self).thorough(first, [w.path for w in later])))
 
     def run_briefly(self) -> Verdict:
         """For a blend that passed in quieter noise: only what loudness can have brought out."""
@@ -79,15 +80,15 @@ class Audit(Reach):
         decisions = max(self.planned, meeting) * math.exp(excess) if excess < 100 else math.inf
         return Verdict(share, self.tolerated, decisions, strays)
 
-    def handover(self, schedules: list[Schedule], strays: Failures | None) -> Handover:
-        """Where cooling takes over from the blend, and how much of the `strays` it must find."""
+    def handover(self, schedules: list[Schedule], evidence: Iterable[Failures]) -> Handover:
+        """Where cooling takes over from the blend, and how much it must find by the `evidence`."""
         share = max(_BESIDE, _BESIDE_PARTICLES / sum(one.particles for one in schedules))
         island = island_cost(schedules, self.space.model)
         draws = math.ceil(max(self.planned / LEAST_ISLANDS, min(share, 1) * island))
         log_limit = self.measured.log_rate + math.log(_HEAVIEST * draws * LEAST_ISLANDS)
-        log_limit, log_known = max(log_limit, self.log_limit), -math.inf
-        if strays is not None:
-            log_known = strays[self.excess(strays.points) > log_limit - self.log_limit].log_mass
+        log_limit = max(log_limit, self.log_limit)
+        beyond = (one[self.excess(one.points) > log_limit - self.log_limit] for one in evidence)
+        log_known = max((one.log_mass for one in beyond), default=-math.inf)
         return Handover(
             log_limit=log_limit,
             draws=draws,

@@ -12,9 +12,10 @@ from isbench.biasing.fitted.centred import Centred
 from isbench.biasing.fitted.cloud import Cloud
 from isbench.biasing.fitted.faces import Faces
 from isbench.biasing.fitted.part import Part
+from isbench.estimation.cooling.moves import Tuner
 from isbench.optimizers.blackbox.audit import Audit
 from isbench.optimizers.blackbox.centring import loud_shifts, race_about
-from isbench.optimizers.blackbox.exploration import Failures
+from isbench.optimizers.blackbox.exploration import Failures, cool
 from isbench.optimizers.blackbox.faces.bisection import peel_faces
 from isbench.optimizers.blackbox.findings import Audited
 from isbench.optimizers.blackbox.last_resort import COOLING_VARIATION
@@ -26,6 +27,7 @@ _FRUITLESS = 3  # attempts in a row that do not halve the missed share
 _CHEAP_CALLS, _MANY_FACES = 30_000, 64  # where so many cost so little, faces are tried first
 POOR, _HOPELESS = 100, 3_000  # relative variance, from which faces are tried; and at once
 _NEW_SHARE = (0.15, 0.8)  # of the draws, for a new part
+_FRESH = 96  # particles
 
 
 class Covering:
@@ -36,6 +38,7 @@ class Covering:
         self.space, self.effort = refinement.space, refinement.effort
         self.fitted: Measured | None = None  # the latest blend
         self.best: Audited | None = None
+        self.missed: list[Failures] = []  # by one blend or another
 
     def run(self, strays: Failures) -> None:
         witnesses, audit, shares = [strays], None, list[float]()
@@ -44,6 +47,7 @@ class Covering:
                 return
             audit = Audit(self.space, measured, self.effort)
             verdict = audit.run(witnesses)
+            self.missed += [verdict.strays] if verdict.strays else []
             if self.best and verdict.decisions > self.best.verdict.decisions:
                 # What has come to light may also be missed by the best blend so far.
                 earlier = self.best.audit.of(verdict.strays or strays)
@@ -57,6 +61,15 @@ class Covering:
             if verdict.strays is None or verdict.decisions < self.effort.spent or stalled:
                 return
             witnesses.append(strays := verdict.strays)
+
+    def evidence(self) -> list[Failures]:
+        """Of what cooling must find. A part that was fitted to some strays covers those better than
+        their like, so a fresh island goes the way of the heaviest."""
+        if not self.missed:
+            return []
+        way = max(self.missed, key=lambda strays: strays.log_mass).way
+        island = cool(self.space, way, self.effort(_FRESH), Tuner(self.space.model))
+        return [*self.missed, Failures.of(island, way)]
 
     def _cover(self, strays: Failures, audit: Audit | None) -> Measured | None:
         """The last blend, with new parts for the failures that its audit found to be missed."""

@@ -1,6 +1,7 @@
 """Writes down what the route has come to, as the estimate will need it."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -38,10 +39,10 @@ def audited(best: Audited, refinement: Refinement, spent: int, route: str) -> Se
     return Searched(found.but(missed=missed, variation=measured.variation), curves)
 
 
-def beside(audit: Audit, cooling: Searched, strays: Failures | None = None) -> Searched:
+def beside(audit: Audit, cooling: Searched, evidence: Sequence[Failures] = ()) -> Searched:
     """A blend, with cooling to answer for the failures that it hardly draws."""
     blend = {"parts": audit.measured.blend.parts, "variation": audit.measured.rough}
-    split = audit.handover(cooling.found.schedules or [], strays)
+    split = audit.handover(cooling.found.schedules or [], evidence)
     return replace(cooling, found=cooling.found.but(**blend, split=split))
 
 

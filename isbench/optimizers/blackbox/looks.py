@@ -16,7 +16,7 @@ from isbench.arrays import Bools, Floats, log_sum_exp, row_sum
 from isbench.errors import ModelError
 from isbench.estimation.cooling.island import Island, Region, Start, within
 from isbench.estimation.cooling.moves import Tuner
-from isbench.estimation.cooling.paths import Level, Path
+from isbench.estimation.cooling.paths import Level, Loudness, Path
 from isbench.estimation.cooling.steering import Pace, Steering
 from isbench.model.space import Points
 from isbench.optimizers.blackbox import heatings
@@ -51,6 +51,11 @@ class _Climb(Level):
     def log_factor(self, points: Points, heat: float) -> Floats:
         return np.where(self.margins(points) <= heat, points.log_scores, -np.inf)
 
+    def log_weights(self, points: Points, heat: float) -> Callable[[float], Floats]:
+        """A particle on the last level may seem to lie past it, by the rounding of its weight."""
+        margins = self.margins(points)
+        return lambda after: np.where(margins <= after, 0.0, -np.inf)
+
 
 class _Pursuit:
     """Islands on one path, which share what they learn of the moves."""
@@ -84,9 +89,10 @@ class Looks:
         self.loud = _LOUD * heatings.distance(self.log_rate)
         self.few_louder = heatings.few_louder(self.space, 1.5 * self.loud[3])
 
-    def thorough(self, way: Way) -> Iterator[Failures]:
+    def thorough(self, way: Way, fruitful: list[Path]) -> Iterator[Failures]:
+        """Exploring went one `way`, and earlier audits found missed failures on `fruitful` ones."""
         yield self._from_its_own_draws(way)
-        space, loud, unused = self.space, self.loud, self._unused()
+        space, loud, unused = self.space, self.loud, self._unused(fruitful)
         others = [
             *(heatings.ladder(inputs, _QUIET) for inputs in unused),
             *heatings.by_block(space, loud[2::2], _QUIET),
@@ -119,10 +125,16 @@ class Looks:
         yield self._from_its_own_draws(DOWN_THE_MARGIN)
         yield from self._up(self.few_louder, _PROBES)
 
-    def _unused(self) -> list[Bools]:
-        """The inputs that play no part in the known ways, which a change there cannot provoke."""
+    def _unused(self, fruitful: list[Path]) -> list[Bools]:
+        """The inputs that play no part in the known ways, which a change there cannot provoke. And
+        those that hid a way before, since its new part may cover only some of it."""
         rests = [self.noise & ~inputs for inputs in self.known.subsets]
-        return [rest for rest in rests if rest.any() and (rest != self.noise).any()][:2]
+        hiding = [path.inputs for path in fruitful if isinstance(path, Loudness)]
+        sets = [
+            *[own for own in rests if own.any() and (own != self.noise).any()][:2],
+            *[own for own in hiding if (own != self.noise).any()][-1:],
+        ]
+        return list({own.tobytes(): own for own in sets}.values())
 
     def _from_its_own_draws(self, way: Way) -> Failures:
         """Climbs from the proposal's failures toward ever larger weights."""

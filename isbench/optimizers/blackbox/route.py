@@ -86,5 +86,5 @@ def _last_resort(covering: Covering, witnesses: Failures, log_chance: float) -> 
     first = trial(space, witnesses.way, effort)
     if best and best.audit.measured.rough <= COOLING_VARIATION:
         best.audit.of(witnesses)
-        return beside(best.audit, plan_cooling(first, effort, best.audit), best.verdict.strays)
+        return beside(best.audit, plan_cooling(first, effort, best.audit), covering.evidence())
     return cool_alone(first, effort, log_chance)
