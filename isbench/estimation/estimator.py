@@ -6,7 +6,7 @@ does not depend on how many workers there are.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import reduce
 from operator import add
 
@@ -99,8 +99,8 @@ class Estimator:
             found = diagnostics.findings(self.plan.audited) if diagnostics else []
             return found + [short] * (decisions < self.plan.least)
 
-        made = Estimate(whole, runs, decisions, complete, findings, sampler.plain, sampler.exact)
-        return replace(made, missed=self.plan.missed)
+        plain, exact, missed = sampler.plain, sampler.exact, self.plan.missed
+        return Estimate(whole, runs, decisions, complete, findings, plain, exact, missed=missed)
 
     def _one_run(
         self, stream: Stream, rows: int | None, earlier: list[Tally]

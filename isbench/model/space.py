@@ -16,6 +16,11 @@ _MOST_ENTRIES = 2**20  # of a batch of points
 _LOUDNESS = (1 / 3, 1 / 2)  # of the distance to failure
 
 
+def loudnesses(distance: float) -> list[float]:
+    """In which a way to fail at this distance is met many times."""
+    return [max(share * distance, 1.5) for share in _LOUDNESS]
+
+
 @dataclass(frozen=True, eq=False)
 class Points:
     """Points of normal space, a row each, with what the model made of them."""
@@ -97,5 +102,4 @@ class Space:
         )
 
     def loud_probes(self, distance: float, rows: int) -> Iterator[Points]:
-        """In noise so loud that a way to fail at this distance is met many times."""
-        return (self.probe(rows, max(share * distance, 1.5)) for share in _LOUDNESS)
+        return (self.probe(rows, loudness) for loudness in loudnesses(distance))

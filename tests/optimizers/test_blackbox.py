@@ -17,6 +17,7 @@ def test_a_hard_case_is_right(name):
 HIDDEN = {  # with seeds whose exploring meets only the other way to fail
     "two fades": (5_038, 5_054, 5_058, 7_068),
     "energy or spike": (7_110,),
+    "corner or plane": (10_132,),
     "energy, or one of its 40 samples clips": (108, 122, 128),
     "mean with a rare large part": (7_092, 7_168),
 }

@@ -47,8 +47,8 @@ class Audit(Reach):
 
     def run(self, witnesses: list[Failures]) -> Verdict:
         """The witnesses are the failures that earlier cooling has found."""
-        first, *later = (found.way for found in witnesses)
-        return self._worst(chain(witnesses, Looks(self).thorough(first, [w.path for w in later])))
+        looks = Looks(self).thorough(*(found.way for found in witnesses))
+        return self._worst(chain(witnesses, looks))
 
     def run_briefly(self) -> Verdict:
         """For a blend that passed in quieter noise: only what loudness can have brought out."""

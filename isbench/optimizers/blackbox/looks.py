@@ -5,7 +5,7 @@ louder noise, from a spike on each input, and down the margin.
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from functools import cached_property
 
@@ -32,7 +32,7 @@ _CLIMBERS, _CLIMBERS_FLOOR = 48, 0.1
 _APART = 4.0  # log weight above the limit, of a way that the proposal does not touch at all
 _CROWD, _CROWD_PROBES, _CROWD_ENTRIES = 768, 20_000, 2**15  # where such ways may hide each other
 _PROBES, _LAST_PROBES, _ENOUGH = 300, 6_000, 6  # on a rung; on the loudest; and failures
-_UNUSED_PROBES = 1_500  # on a rung that leaves the inputs of the known ways as they are
+_SUSPECT_PROBES = 1_500  # on a rung that leaves the inputs of the known ways as they are
 _MOST_DRAWS = 4  # for each probe, since a draw that the proposal covers costs no call
 _LOUD = np.array([1 / 5, 1 / 3, 1 / 2, 1, 2])  # of the distance at which a plane has this rate
 _QUIET = np.array([0.3, 0.05, 0.01])
@@ -64,7 +64,10 @@ class _Pursuit:
         self.reach, self.path, self.start, self.region = reach, path, start, region
         self.tuner = Tuner(reach.space.model)
 
-    def scouted(self, scouts: int = 2 * _SCOUTS) -> Failures:
+    def run(self) -> Failures:
+        return self.measured(self.scouted(2 * _SCOUTS))
+
+    def scouted(self, scouts: int) -> Failures:
         return self.cooled(scouts, _SCOUTING, _SCOUTS_FLOOR)
 
     def measured(self, scouted: Failures) -> Failures:
@@ -89,12 +92,12 @@ class Looks:
         self.loud = _LOUD * heatings.distance(self.log_rate)
         self.few_louder = heatings.few_louder(self.space, 1.5 * self.loud[3])
 
-    def thorough(self, way: Way, fruitful: list[Path]) -> Iterator[Failures]:
+    def thorough(self, way: Way, *fruitful: Way) -> Iterator[Failures]:
         """Exploring went one `way`, and earlier audits found missed failures on `fruitful` ones."""
         yield self._from_its_own_draws(way)
-        space, loud, unused = self.space, self.loud, self._unused(fruitful)
+        space, loud, suspects = self.space, self.loud, self._suspects(fruitful)
         others = [
-            *(heatings.ladder(inputs, _QUIET) for inputs in unused),
+            *(heatings.ladder(inputs, _QUIET) for inputs in suspects),
             *heatings.by_block(space, loud[2::2], _QUIET),
             self.few_louder,
         ]
@@ -104,10 +107,13 @@ class Looks:
                 _PROBES * heatings.variety(space),
                 _LAST_PROBES,
             ),
-            *(self._up(heatings.ladder(own, loud[2:4]), _UNUSED_PROBES) for own in unused),
+            *(self._up(heatings.ladder(own, loud[2:4]), _SUSPECT_PROBES) for own in suspects),
             *(self._up(ladder, _PROBES) for ladder in others),
             self._spiked(way),
-            *(self._freely(heatings.ladder(own, loud[2:4])) for own in unused),
+            *(
+                self._freely(heatings.ladder(own, loud[2:]), 2 * _SUSPECT_PROBES)
+                for own in suspects
+            ),
             self._freely([] if space.countable else heatings.ladder(self.noise, loud[4:])),
             self._down_the_margin(),
             self._down_the_gradient(way),
@@ -125,11 +131,11 @@ class Looks:
         yield self._from_its_own_draws(DOWN_THE_MARGIN)
         yield from self._up(self.few_louder, _PROBES)
 
-    def _unused(self, fruitful: list[Path]) -> list[Bools]:
+    def _suspects(self, fruitful: Iterable[Way]) -> list[Bools]:
         """The inputs that play no part in the known ways, which a change there cannot provoke. And
         those that hid a way before, since its new part may cover only some of it."""
         rests = [self.noise & ~inputs for inputs in self.known.subsets]
-        hiding = [path.inputs for path in fruitful if isinstance(path, Loudness)]
+        hiding = [way.path.inputs for way in fruitful if isinstance(way.path, Loudness)]
         sets = [
             *[own for own in rests if own.any() and (own != self.noise).any()][:2],
             *[own for own in hiding if (own != self.noise).any()][-1:],
@@ -151,21 +157,24 @@ class Looks:
         best: tuple[Path, Start] | None = None
         for path in ladder:
             probes = max(last if path is ladder[-1] else 0, usual)
-            start = self._probed(path, self.effort(max(probes, self.space.size * bool(path.share))))
+            probes = self.effort(max(probes, self.space.size * bool(path.share)))
+            start = self._probed(path, self.reach.bar, probes)
             best = (path, start) if len(start) > (len(best[1]) if best else 0) else best
             if len(start) >= _ENOUGH:
                 break
         if best is not None:
             yield self._followed(*best)
 
-    def _probed(self, path: Path, probes: int, enough: int = _ENOUGH) -> Start:
-        """Missed failures. It stops at so many calls of the model, or once it has enough."""
+    def _probed(
+        self, path: Path, region: Region | None, probes: int, enough: int = _ENOUGH
+    ) -> Start:
+        """Failures in the region. It stops at so many calls of the model, or once it has enough."""
         spent, step = self.effort.spent, min(probes, max(_PROBES, enough))
-        start = Start.drawn(self.space, path, step, self.reach.bar)
+        start = Start.drawn(self.space, path, step, region)
         while len(start) < enough and 0 < self.effort.spent - spent < probes - step / 2:
             if start.draws >= _MOST_DRAWS * probes:
                 break
-            start += Start.drawn(self.space, path, step, self.reach.bar)
+            start += Start.drawn(self.space, path, step, region)
         return start
 
     def _followed(self, path: Path, start: Start) -> Failures:
@@ -178,7 +187,8 @@ class Looks:
         if not apart or found.log_mass >= reach.floor(1):
             return found
         crowd = int(np.clip(_CROWD_ENTRIES / space.size, _PARTICLES, _CROWD))
-        pursuit.start += self._probed(path, effort(_CROWD_PROBES * crowd // _CROWD), effort(crowd))
+        probes = effort(_CROWD_PROBES * crowd // _CROWD)
+        pursuit.start += self._probed(path, reach.bar, probes, effort(crowd))
         return pursuit.cooled(crowd, _SCOUTING, FLOOR)
 
     def _spiked(self, way: Way) -> Iterator[Failures]:
@@ -197,17 +207,17 @@ class Looks:
             if (rows := within(space, normals, self.reach.bar).log_scores > -np.inf).any():
                 yield self._about(np.unique(spikes[rows], axis=0), way)
 
-    def _freely(self, ladder: heatings.Ladder) -> Iterator[Failures]:
+    def _freely(self, ladder: heatings.Ladder, last: int = _PROBES) -> Iterator[Failures]:
         """Follows all failures in louder noise, since those that end as missed may start covered.
 
         That suits a way that stands out there: one in inputs that no known way uses, or a rare
         large part of a score, which the score's own long tail crowds out of the missed failures.
+        A blend that leans toward a way covers all its loud failures, so no other look meets it.
         """
         for path in ladder:
-            start = Start.drawn(self.space, path, self.effort(_PROBES))
-            if len(start) >= (1 if path is ladder[-1] else _ENOUGH):
-                pursuit = _Pursuit(self.reach, path, start, None)
-                yield pursuit.measured(pursuit.scouted())
+            probes, enough = (last, 1) if path is ladder[-1] else (_PROBES, _ENOUGH)
+            if len(start := self._probed(path, None, self.effort(probes))) >= enough:
+                yield _Pursuit(self.reach, path, start, None).run()
                 return
 
     @cached_property
@@ -230,8 +240,7 @@ class Looks:
         if space.has_margins and len(
             start := Start.drawn(space, path, self.effort(200), self._away)
         ):
-            pursuit = _Pursuit(self.reach, path, start, self._away)
-            yield pursuit.measured(pursuit.scouted())
+            yield _Pursuit(self.reach, path, start, self._away).run()
 
     def _down_the_gradient(self, way: Way) -> Iterator[Failures]:
         """Finds a small way to fail that cooling slips past."""

@@ -8,7 +8,7 @@ import numpy as np
 from isbench.arrays import Bools, Floats, normalized, unit
 from isbench.biasing.fitted.cut import FITTED_DOUBT, NARROWEST, WIDEST
 from isbench.biasing.fitted.quadric import Quadric
-from isbench.model.space import Points, Space
+from isbench.model.space import Points, Space, loudnesses
 from isbench.optimizers.blackbox.calculus import Expansion, expansion
 from isbench.optimizers.blackbox.nearest import nearest_failure
 from isbench.optimizers.blackbox.shortcuts.shortcut import Shortcut, refuting_probes
@@ -31,7 +31,7 @@ def curved_face(space: Space, plain: Points) -> Shortcut | None:
         return None
     if (point := nearest_failure(space, origin.normals[0])) is None:
         return None
-    for loudness in (1.0, max(float(np.linalg.norm(point)) / 3, 1.5)):
+    for loudness in (1.0, loudnesses(float(np.linalg.norm(point)))[0]):
         if not _lead_to(point, _far_side(_opposite(point, loudness, space), point), space):
             return None
     if (part := _paraboloid(space, point)) is None or (tried := _tried(part, space)) is None:
