@@ -24,6 +24,7 @@ sigma = 1
 kind = "cooling"
 [target]
 precision = 0.2
+max_seconds = 1e6
 """
 
 

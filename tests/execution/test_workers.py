@@ -32,7 +32,7 @@ def slow(here):
     (here / "link.toml").write_text(
         '[system]\nkind = "python"\nfunction = "model/link.py:margin"\n'
         f"parameters = {{ folder = {json.dumps(str(here / 'pids'))} }}\n"
-        '[[noise]]\nname = "x"\nsigma = 1\n[target]\nprecision = 0.001\n'
+        '[[noise]]\nname = "x"\nsigma = 1\n[target]\nprecision = 0.001\nmax_seconds = 1e6\n'
     )
     expected = numbers(isbench.run("link.toml"))
     shutil.rmtree(here / "pids")
@@ -41,11 +41,12 @@ def slow(here):
 
 
 def assert_same_as_one_worker(*options):
-    done = shell("run", *(CONFIGS / file for file in FILES), *options)
+    files, ample = [CONFIGS / file for file in FILES], {"target.max_seconds": 1e6}
+    done = shell("run", *files, "--set=target.max_seconds=1e6", *options)
     assert done.returncode == 0, done.stderr
-    for file in FILES:
-        saved = isbench.read_result(f"results/{file.replace('.toml', '.json')}")
-        assert numbers(saved) == numbers(isbench.run(CONFIGS / file))
+    for file in files:
+        saved = isbench.read_result(f"results/{file.stem}.json")
+        assert numbers(saved) == numbers(isbench.run(file, ample))
 
 
 def test_two_workers_give_the_same_numbers(here):

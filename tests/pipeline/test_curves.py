@@ -11,6 +11,7 @@ from tests.support import CONFIGS, assert_agree, assert_right, numbers, shell
 SIGMAS = [0.03, 0.025, 0.02, 0.016]
 FADING = [CONFIGS / "python-fading.toml", f"--set=sweep={{'noise.noise.sigma' = {SIGMAS}}}"]
 FADING += ["--set=expect={}", "--set=target.precision=0.03"]
+FADING += ["--set=target.max_seconds=1e6"]  # or a busy machine would shorten the search
 
 
 def curve(fails, size, sigmas, **tables):
