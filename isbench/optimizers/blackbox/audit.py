@@ -47,8 +47,7 @@ class Audit(Reach):
 
     def run(self, witnesses: list[Failures]) -> Verdict:
         """The witnesses are the failures that earlier cooling has found."""
-        looks = Looks(self).thorough(*(found.way for found in witnesses))
-        return self._worst(chain(witnesses, looks))
+        return self._worst(chain(witnesses, Looks(self).thorough(witnesses)))
 
     def run_briefly(self) -> Verdict:
         """For a blend that passed in quieter noise: only what loudness can have brought out."""

@@ -122,7 +122,7 @@ def easiest_path(space: Space, effort: Effort) -> Way:
         island = cool(space, DOWN_THE_MARGIN, effort(_MOST_PARTICLES // 2), Tuner(space.model))
         if len(island.failures):
             return DOWN_THE_MARGIN
-    ladders = [ladder, *heatings.by_block(space)]
+    ladders = [ladder, *heatings.by_block(space), heatings.few_louder(space, heatings.LOUD[-1])]
     if rare := [way for one in ladders if (way := climb(space, one, effort(_PATIENT_PROBES)))]:
         return max(rare, key=lambda way: way.rate)
     raise NoErrorsFound(

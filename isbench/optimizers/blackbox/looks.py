@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtri_exp
 
-from isbench.arrays import Bools, Floats, log_sum_exp, row_sum
+from isbench.arrays import Bools, Floats, log_sum_exp, normalized, row_sum
 from isbench.errors import ModelError
 from isbench.estimation.cooling.island import Island, Region, Start, within
 from isbench.estimation.cooling.moves import Tuner
@@ -38,6 +38,8 @@ _LOUD = np.array([1 / 5, 1 / 3, 1 / 2, 1, 2])  # of the distance at which a plan
 _QUIET = np.array([0.3, 0.05, 0.01])
 _SPIKED_INPUTS, _SPIKE_PROBES = 1_000, 200  # at most; and at least, of each size
 _GRADIENT_INPUTS, _DESCENT_PROBES, _DESCENTS, _AROUND = 100, 200, 2, 2_000
+_HEAVIEST, _NEARLY_MISSED = 16, 2.0  # witnesses at most; and their log weight below the limit
+_WITNESS_INPUTS, _SPREADING_SWEEPS = 100, 40  # among more inputs, draws about one find nothing
 _CLEAR = 1.0  # squared length of the failures' mean, from which it shows their side
 _BARRED = 0.3  # share of plain draws, nearest to the known ways, that a margin may not lead to
 
@@ -92,8 +94,9 @@ class Looks:
         self.loud = _LOUD * heatings.distance(self.log_rate)
         self.few_louder = heatings.few_louder(self.space, 1.5 * self.loud[3])
 
-    def thorough(self, way: Way, *fruitful: Way) -> Iterator[Failures]:
-        """Exploring went one `way`, and earlier audits found missed failures on `fruitful` ones."""
+    def thorough(self, witnesses: list[Failures]) -> Iterator[Failures]:
+        """The first witnesses are exploring's, and the rest are what earlier audits found."""
+        way, *fruitful = (found.way for found in witnesses)
         yield self._from_its_own_draws(way)
         space, loud, suspects = self.space, self.loud, self._suspects(fruitful)
         others = [
@@ -117,6 +120,7 @@ class Looks:
             self._freely([] if space.countable else heatings.ladder(self.noise, loud[4:])),
             self._down_the_margin(),
             self._down_the_gradient(way),
+            self._about_the_heaviest(witnesses),
         ]
         for look in looks:
             with suppress(ModelError):  # a model need not be defined for inputs that never occur
@@ -257,6 +261,28 @@ class Looks:
                 beyond = point[None] * (1 + 1 / max(float(point @ point), 1))
                 if self.reach.bar(beyond)[0] < 0 or not space.probability:
                     yield self._about(point[None], way)
+
+    def _about_the_heaviest(self, witnesses: list[Failures]) -> Iterator[Failures]:
+        """Islands can all but lose a way to fail. Its few witnesses then have too little mass, and
+        the part that is fitted to them is so wide that it hides the way in loud noise."""
+        if self.space.size > _WITNESS_INPUTS:
+            return
+        points = Points.joined([found.points for found in witnesses])
+        excess = self.reach.excess(points)
+        rows = np.argsort(-excess)[:_HEAVIEST]
+        if (rows := rows[excess[rows] > -_NEARLY_MISSED]).size:
+            strays = self.reach.strays_among(self._about(points.normals[rows], witnesses[0].way))
+            yield self._spread(strays) if strays.log_mass > self.reach.floor(1) else strays
+
+    def _spread(self, strays: Failures) -> Failures:
+        """Of equal masses, and moved apart, so that a part can be fitted to them."""
+        space, size = self.space, self.effort(_PARTICLES)
+        picks = space.rng.choice(len(strays.points), size, p=normalized(strays.log_masses))
+        start = Start(strays.points[picks], size)
+        island = Island(space, Loudness(self.noise, 1.0), start, size, self.reach.bar)
+        island.heat, island.log_mass = 0.0, strays.log_mass
+        Steering(island, Tuner(space.model), _MEASURING).sweep(_SPREADING_SWEEPS)
+        return Failures.of(island, strays.way)
 
     def _about(self, centres: Floats, way: Way) -> Failures:
         """Draws about each of some points alike give the mass of the failures there."""
