@@ -10,6 +10,7 @@ from benchmarks.hard_cases import HARD_CASES, any_of
 from benchmarks.held_out import HELD_OUT
 from benchmarks.many_ways import MANY_WAYS
 from benchmarks.runs import AUTO, Case, bundled
+from benchmarks.textbook import TEXTBOOK
 
 
 def named(prefix, names):
@@ -74,6 +75,7 @@ CASES = {
     "random data and fading": named("first", "packet golay dfe alamouti fsk")
     | named("own", "combining frames photons")
     | FIRST_ATTEMPTS,
+    "textbook links": TEXTBOOK,
     "held out": HELD_OUT,
 }
 # A short run is the harder test of an interval, and a long one of a small bias.
@@ -82,5 +84,6 @@ PRECISIONS = dict.fromkeys(CASES, (0.1, 0.01)) | {
     "SerDes links": (0.1, 0.03),
     "many ways to fail": (0.1, 0.05),
     "random data and fading": (0.1,),
+    "textbook links": (0.1, 0.03),
     "held out": (0.1, 0.03),
 }

@@ -5,6 +5,7 @@ import isbench
 from benchmarks.exact import Q
 from benchmarks.hard_cases import HARD_CASES
 from benchmarks.many_ways import MANY_WAYS
+from benchmarks.textbook import TEXTBOOK
 from tests.support import CONFIGS, ROOT, assert_right, python_point
 
 
@@ -44,6 +45,17 @@ def test_a_way_that_is_only_partly_covered_gives_no_wrong_ok(name, seed, precisi
     assert (
         found.status == "unreliable" or abs(found.estimate - case.rate) < 4 * found.standard_error
     )
+
+
+def test_a_way_that_exploring_all_but_loses_is_found_about_its_witnesses():
+    """With this seed, nearly all of its failures have the same bit."""
+    case = TEXTBOOK["a majority of 7 in Student noise"]
+    assert_right(case.run(seed=11_193, target__precision=0.03), case.rate)
+
+
+def test_a_failure_by_a_ratio_of_powers_is_found_though_louder_noise_does_nothing():
+    case = TEXTBOOK["a false alarm over 24 cells"]
+    assert_right(case.run(target__precision=0.05), case.rate)
 
 
 def test_a_needle_that_the_audit_found_and_cooling_loses_is_no_ok():

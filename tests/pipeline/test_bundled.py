@@ -3,7 +3,7 @@ from dataclasses import replace
 import pytest
 
 import isbench
-from benchmarks import calibration, exact, held_out
+from benchmarks import calibration, exact, held_out, textbook
 from isbench.experiment.experiment import load
 from isbench.report.verdict import judge
 from tests.support import CONFIGS, assert_right
@@ -55,9 +55,9 @@ def test_references_by_quadrature_are_those_of_the_files():
     assert angle == pytest.approx(exact.best_angle(26), abs=0.02)
 
 
-@pytest.mark.parametrize("name", held_out.LINKS)
-def test_a_held_out_links_formula_agrees_with_counting(name):
-    """The search stays out of it, or these links would come to tune it."""
-    build, _, loud = held_out.LINKS[name]
+@pytest.mark.parametrize("name", LINKS := textbook.LINKS | held_out.LINKS)
+def test_a_links_formula_agrees_with_counting(name):
+    """The search stays out of it, or the held-out links would come to tune it."""
+    build, _, loud = LINKS[name]
     case = build(loud)
     assert_right(case.run(biasing={"kind": "none"}, target__precision=0.02), case.rate)
