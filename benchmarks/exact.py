@@ -17,6 +17,15 @@ def over_normal(function):
     return integrate.quad(integrand, -14, 14, epsabs=0, limit=400, points=np.arange(-8, 9))[0]
 
 
+def faded_bpsk(transform, sigma):
+    """BPSK's error rate by Craig's integral. `transform(s)` is the mean of exp(-s × power)."""
+
+    def integrand(angle):
+        return transform(1 / (2 * (sigma * np.sin(angle)) ** 2)) / np.pi
+
+    return integrate.quad(integrand, 0, np.pi / 2, epsabs=0)[0]
+
+
 def any_pair(count, level):
     """The chance that some two of so many normals sum to over a level, by the second largest."""
 

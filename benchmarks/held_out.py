@@ -8,11 +8,9 @@ import math
 import numpy as np
 from scipy import integrate, stats
 
-from benchmarks import exact
-from benchmarks.exact import Q, over_normal
+from benchmarks.exact import Q, faded_bpsk, over_normal
 from benchmarks.first_attempts import BITS, link
-from benchmarks.runs import Case
-from benchmarks.textbook import symbol_of
+from benchmarks.textbook import PHASE, symbol_of
 
 
 def rician(sigma, factor=6, branches=3):
@@ -22,12 +20,11 @@ def rician(sigma, factor=6, branches=3):
         channel = math.sqrt(factor / (1 + factor)) + scattered
         return np.sign((channel.conj() * (channel * bit + noise)).real.sum(axis=1)) != bit[:, 0]
 
-    def integrand(angle):
-        snr = 1 / (2 * (sigma * math.sin(angle)) ** 2)
-        whole = 1 + factor + snr
-        return ((1 + factor) / whole * math.exp(-factor * snr / whole)) ** branches / math.pi
+    def transform(s):
+        whole = 1 + factor + s
+        return ((1 + factor) / whole * math.exp(-factor * s / whole)) ** branches
 
-    rate = integrate.quad(integrand, 0, math.pi / 2, epsabs=0)[0]
+    rate = faded_bpsk(transform, sigma)
     each = {"size": branches, "complex": True}
     scattered, noise = each | {"power": 1 / (1 + factor)}, each | {"sigma": sigma}
     return link(wrong, rate, bit=BITS, scattered=scattered, noise=noise)
@@ -108,7 +105,7 @@ def preamble(sigma, chips=31, threshold=0.4):
 
     rate = stats.ncx2.cdf(chips * (threshold / sigma) ** 2, 2, chips / sigma**2)
     noise = {"size": chips, "complex": True, "sigma": sigma}
-    return link(missed, rate, phase={"kind": "uniform", "high": 2 * math.pi}, noise=noise)
+    return link(missed, rate, phase=PHASE, noise=noise)
 
 
 def erasures(sigma, length=24, distance=8, zone=0.2):
@@ -127,17 +124,31 @@ def erasures(sigma, length=24, distance=8, zone=0.2):
     return link(lost, rate, bits=BITS | {"size": length}, noise={"size": length, "sigma": sigma})
 
 
-def gray_pam8(sigma, taps=(1, 0.03, 0.025, -0.015, 0.006)):
-    system = {"kind": "pam", "levels": 8, "channel": list(taps), "measure": "ber"}
-    return Case({"system": system, "noise": {"sigma": sigma}}, exact.pam(8, taps, sigma, gray=True))
+def relays(sigma, losses=(1, 1.04, 0.97, 1.1, 1.02)):
+    """Each hop decides the bit and sends it on, so that two errors cancel."""
+
+    def wrong(bit, noise):
+        passed = bit[:, 0]
+        for hop, loss in enumerate(losses):
+            passed = np.sign(passed / loss + noise[:, hop])
+        return passed != bit[:, 0]
+
+    rate = -np.expm1(np.log1p(-2 * Q(1 / sigma / np.array(losses))).sum()) / 2
+    return link(wrong, rate, bit=BITS, noise={"size": len(losses), "sigma": sigma})
 
 
-def nrz_code(sigma, tap=0.8):
-    """NRZ behind a strong feedback tap, and a code that corrects 3 of 60 symbols."""
-    system = {"kind": "pam", "levels": 2, "channel": [1, tap], "dfe": 1, "feedback": "decided"}
-    system |= {"fec": {"length": 60, "corrects": 3, "symbol_bits": 6}, "measure": "codeword"}
-    rate = exact.codeword_after_one_tap(2, tap, sigma, 60, 3, 6)
-    return Case({"system": system, "noise": {"sigma": sigma}}, rate)
+def interferer(sigma, tone=0.35):
+    """QPSK beside another station's carrier, of unknown phase."""
+
+    def wrong(bits, phase, noise):
+        received = (bits @ [1, 1j])[:, None] + tone * np.exp(1j * phase) + noise
+        return (np.sign(np.hstack([received.real, received.imag])) != bits).any(axis=1)
+
+    offsets = tone * np.exp(2j * np.pi * np.arange(512) / 512)
+    real, imaginary = Q((1 + offsets.real) / sigma), Q((1 + offsets.imag) / sigma)
+    rate = np.mean(real + imaginary - real * imaginary)
+    noise = {"complex": True, "sigma": sigma}
+    return link(wrong, rate, bits=BITS | {"size": 2}, phase=PHASE, noise=noise)
 
 
 # The link, its noise in the calibration, and noise in which errors can be counted.
@@ -150,7 +161,7 @@ LINKS = {
     "6 interleaved words": (interleaved, 0.21, 0.38),
     "a missed preamble": (preamble, 0.55, 1.6),
     "errors and erasures": (erasures, 0.28, 0.6),
-    "Gray bits of PAM8": (gray_pam8, 0.08, 0.35),
-    "NRZ and a code after a feedback tap": (nrz_code, 0.2, 0.36),
+    "a bit over 5 relays": (relays, 0.14, 0.5),
+    "QPSK beside a carrier": (interferer, 0.105, 0.4),
 }
 HELD_OUT = {name: build(quiet) for name, (build, quiet, _) in LINKS.items()}

@@ -6,13 +6,14 @@ Each is a function of its noise, so that a plain count in loud noise can check i
 import math
 
 import numpy as np
-from scipy import integrate, linalg, stats
+from scipy import linalg, stats
 
 from benchmarks import exact
-from benchmarks.exact import Q, over_normal
+from benchmarks.exact import Q, faded_bpsk, over_normal
 from benchmarks.first_attempts import BITS, link
 from benchmarks.runs import Case
 
+PHASE = {"kind": "uniform", "high": 2 * math.pi}
 _BIORTHOGONAL = np.vstack([linalg.hadamard(16), -linalg.hadamard(16)])
 
 
@@ -25,15 +26,10 @@ def law(distribution, size=1, **arguments):
 
 
 def nakagami(sigma, m=4):
-    """BPSK in Nakagami fading. The rate is Craig's integral of the fading's generating function."""
-
     def wrong(bit, power, noise):
         return (np.sign(np.sqrt(power) * bit + noise) != bit)[:, 0]
 
-    def integrand(angle):
-        return (1 + 1 / (2 * m * (sigma * math.sin(angle)) ** 2)) ** -m / math.pi
-
-    rate = integrate.quad(integrand, 0, math.pi / 2, epsabs=0)[0]
+    rate = faded_bpsk(lambda s: (1 + s / m) ** -m, sigma)
     return link(wrong, rate, bit=BITS, power=law("gamma", a=m, scale=1 / m), noise={"sigma": sigma})
 
 
@@ -118,7 +114,7 @@ def timing(sigma, periodic=0.12, pattern=0.08):
     offsets = pattern + periodic * np.sin(np.linspace(0, 2 * np.pi, 512, endpoint=False))
     rate = np.mean(Q((0.5 - offsets) / sigma) + Q((0.5 + offsets) / sigma))
     random = {"edge": {"sigma": 0.8 * sigma}, "clock": {"sigma": 0.6 * sigma}}
-    return link(late, rate, side=BITS, phase={"kind": "uniform", "high": 2 * math.pi}, **random)
+    return link(late, rate, side=BITS, phase=PHASE, **random)
 
 
 def pam6(sigma, taps=(1, 0.04, -0.03, 0.02, 0.012, -0.008, 0.005)):
