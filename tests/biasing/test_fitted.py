@@ -51,6 +51,15 @@ def assert_weighs_rightly(part, space):
     assert abs(values.mean() - 0.056608) < 4 * values.std() / 200 < 0.02
 
 
+def test_a_complex_sample_that_plays_its_own_part_gets_its_own_histogram(failures):
+    space, cloud = failures
+    first = cloud[np.hypot(*cloud.normals[:, 3:5].T) > 2.5]
+    parts = list(Polar.fitted(first, space))
+    best = min(parts, key=lambda part: first.loss(part.law(space.model).log_ratio(first.normals)))
+    assert [pairs.real.tolist() for pairs in best.pairs] == [[3], [5]]
+    assert_weighs_rightly(best.refitted(cloud, space), space)
+
+
 @pytest.mark.parametrize("kind", FITTED, ids=lambda kind: kind.__name__)
 def test_a_fit_gives_the_true_rate(kind, failures):
     space, cloud = failures

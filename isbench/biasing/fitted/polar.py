@@ -12,7 +12,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy.special import log_ndtr, ndtri_exp
 
-from isbench.arrays import Floats, Ints, row_sum
+from isbench.arrays import Bools, Floats, Ints, row_sum
 from isbench.biasing.fitted.cloud import Cloud
 from isbench.biasing.fitted.histogram import Histogram, Steps, fit_steps
 from isbench.biasing.fitted.part import Part
@@ -45,6 +45,14 @@ class _Layout(NamedTuple):
     real: Ints
     imaginary: Ints
     partners: Ints | None
+
+    def split_by(self, subset: Bools) -> Iterator["_Layout"]:
+        """The pairs with an input in the subset, and the others, where there are any."""
+        inside = subset[self.real] | subset[self.imaginary]
+        for side in (inside, ~inside):
+            if side.any():
+                partners = None if self.partners is None else self.partners[side]
+                yield _Layout(self.real[side], self.imaginary[side], partners)
 
 
 class _Seen:
@@ -135,11 +143,16 @@ class Polar(Part):
         for pairings in _pairings([own for own in blocks if cloud.symbols.smooth[own[0]]]):
             if chosen := [one for one in pairings if _go_together(one, cloud)]:
                 paired = np.concatenate([np.concatenate(one) for one in chosen])
+                rest = [own for own in blocks if own[0] not in paired]
                 pairs = [
                     _Layout(*one, next((own for own in data if own.size == one[0].size), None))
                     for one in chosen
                 ]
-                yield cls._of(pairs, [own for own in blocks if own[0] not in paired], cloud)
+                yield cls._of(pairs, rest, cloud)
+                for subset in cloud.subsets:
+                    split = [side for one in pairs for side in one.split_by(subset)]
+                    if len(split) > len(pairs):
+                        yield cls._of(split, rest, cloud)
 
     def refitted(self, cloud: Cloud, space: Space) -> "Polar":
         rest = [factor.inputs for factor in self.rest.factors] if self.rest else []
