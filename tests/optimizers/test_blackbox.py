@@ -58,6 +58,15 @@ def test_a_failure_by_a_ratio_of_powers_is_found_though_louder_noise_does_nothin
     assert_right(case.run(target__precision=0.05), case.rate)
 
 
+@pytest.mark.parametrize(("seed", "precision"), [(0, 0.1), (11, 0.03)])
+def test_the_audit_sees_the_tail_that_a_fits_own_failures_lack(seed, precision):
+    """All the cells shrink together in some failures, which no product of histograms follows."""
+    case = TEXTBOOK["a false alarm by the 12th of 16 cells"]
+    found = case.run(seed=seed, target__precision=precision, target__max_seconds=600)
+    assert found.diagnostics["missed_share"] > precision / 6
+    assert_right(found, case.rate)
+
+
 def test_a_needle_that_the_audit_found_and_cooling_loses_is_no_ok():
     """The file holds such a search. Half of the rate lies in a slab that is 0.004 thick."""
     (found,) = isbench.run(ROOT / "tests/fixtures/schema-1-links/needle.toml").points

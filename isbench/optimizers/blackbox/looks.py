@@ -29,6 +29,7 @@ from isbench.optimizers.blackbox.reach import Reach
 _SCOUTS, _SCOUTS_FLOOR, _SCOUTING = 24, 1e-7, Pace(3, 0.8)
 _PARTICLES, FLOOR, _MEASURING = 96, 1e-2, Pace(5, 0.6)
 _CLIMBERS, _CLIMBERS_FLOOR = 48, 0.1
+_WANDERING, _MOST_WANDERING = 6, 120  # sweeps, for each unit of relative variance; and in all
 _APART = 4.0  # log weight above the limit, of a way that the proposal does not touch at all
 _CROWD, _CROWD_PROBES, _CROWD_ENTRIES = 768, 20_000, 2**15  # where such ways may hide each other
 _PROBES, _LAST_PROBES, _ENOUGH = 300, 6_000, 6  # on a rung; on the loudest; and failures
@@ -132,7 +133,8 @@ class Looks:
         yield from self._up(heatings.ladder(self.noise, loud[loud > 1]), _PROBES)
 
     def narrow(self) -> Iterator[Failures]:
-        yield self._from_its_own_draws(DOWN_THE_MARGIN)
+        """Without wandering, which would lead to the broad ways that cooling answers for."""
+        yield self._from_its_own_draws(DOWN_THE_MARGIN, wandering=0)
         yield from self._up(self.few_louder, _PROBES)
 
     def _suspects(self, fruitful: Iterable[Way]) -> list[Bools]:
@@ -146,14 +148,21 @@ class Looks:
         ]
         return list({own.tobytes(): own for own in sets}.values())
 
-    def _from_its_own_draws(self, way: Way) -> Failures:
-        """Climbs from the proposal's failures toward ever larger weights."""
+    def _from_its_own_draws(self, way: Way, wandering: float = _WANDERING) -> Failures:
+        """Climbs from the proposal's failures toward ever larger weights.
+
+        Those failures lack the very ones that it hardly draws, so a climb straight from them can
+        be thirty times too low. They first wander among all failures, the longer the worse the fit.
+        """
         cloud, space, size = self.known, self.space, self.effort(_CLIMBERS)
         picks = space.rng.choice(len(cloud), size, p=cloud.shares)
         points = Points(cloud.normals[picks], cloud.log_scores[picks], np.full(size, np.nan))
         island = Island(space, _Climb(self.reach.excess), Start(points, size), size)
         floor = math.log(_CLIMBERS_FLOOR * self.reach.tolerated)
-        settled(Steering(island, Tuner(space.model), _SCOUTING), floor)
+        steering = Steering(island, Tuner(space.model), _SCOUTING)
+        if sweeps := int(min(wandering * self.reach.measured.rough, _MOST_WANDERING)):
+            steering.sweep(sweeps)
+        settled(steering, floor)
         island.log_mass += self.log_rate
         return Failures.of(island, way)
 
