@@ -10,6 +10,7 @@ from benchmarks.runs import Case
 Q = stats.norm.sf
 BITS = {"kind": "choice", "values": [-1, 1]}
 FADING = {"complex": True, "power": 1}
+PHASE = {"kind": "uniform", "high": 2 * math.pi}
 
 
 def link(function, rate, **blocks):
@@ -110,7 +111,7 @@ FIRST_ATTEMPTS = {
         dpsk,
         0.5 * math.exp(-22),
         bit=BITS,
-        phase={"kind": "uniform", "high": 2 * math.pi},
+        phase=PHASE,
         noise={"size": 2, "complex": True, "power": 1 / 22},
     ),
     "selection of 3 branches": link(

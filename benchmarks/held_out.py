@@ -9,8 +9,8 @@ import numpy as np
 from scipy import integrate, stats
 
 from benchmarks.exact import Q, faded_bpsk, over_normal
-from benchmarks.first_attempts import BITS, link
-from benchmarks.textbook import PHASE, symbol_of
+from benchmarks.first_attempts import BITS, PHASE, link
+from benchmarks.textbook import symbol_of
 
 
 def rician(sigma, factor=6, branches=3):

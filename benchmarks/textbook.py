@@ -10,10 +10,9 @@ from scipy import linalg, stats
 
 from benchmarks import exact
 from benchmarks.exact import Q, faded_bpsk, over_normal
-from benchmarks.first_attempts import BITS, link
+from benchmarks.first_attempts import BITS, PHASE, link
 from benchmarks.runs import Case
 
-PHASE = {"kind": "uniform", "high": 2 * math.pi}
 _BIORTHOGONAL = np.vstack([linalg.hadamard(16), -linalg.hadamard(16)])
 
 
