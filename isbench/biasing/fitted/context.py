@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import cached_property, reduce
 
 import numpy as np
 from numpy.random import Generator
@@ -33,6 +34,11 @@ class Context:
             elif bounded(block) and len(self.phases) + block.size <= _MOST_PHASES:
                 self.phases += inputs
         self.size = self.patterns * (1 + 2 * len(self.phases))
+
+    @cached_property
+    def chances(self) -> Floats:
+        """Of each pattern."""
+        return reduce(np.kron, (law.probabilities for _, law in self.symbols), np.ones(1))
 
     def patterns_of(self, normals: Floats) -> Ints:
         patterns: Ints = np.zeros(len(normals), dtype=np.intp)

@@ -69,6 +69,21 @@ class Island:
         self._moves = repertoire(space.model)
 
     @classmethod
+    def among(
+        cls,
+        space: Space,
+        path: Path,
+        points: Points,
+        log_masses: Floats,
+        size: int,
+        region: Region | None = None,
+    ) -> "Island":
+        """From points whose masses are known, each picked as often as its mass asks."""
+        island = cls(space, path, Start(points, len(points)), size, region)
+        island._arrive(path.first, log_masses)
+        return island
+
+    @classmethod
     def following(
         cls, space: Space, schedule: Schedule, log_floor: float | None = None
     ) -> "Island":

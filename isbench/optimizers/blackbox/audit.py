@@ -18,7 +18,8 @@ from isbench.model.space import Space
 from isbench.optimizers.blackbox.counting import island_cost
 from isbench.optimizers.blackbox.effort import Effort
 from isbench.optimizers.blackbox.exploration import Failures
-from isbench.optimizers.blackbox.looks import FLOOR, Looks
+from isbench.optimizers.blackbox.looks import Looks
+from isbench.optimizers.blackbox.pursuit import FLOOR
 from isbench.optimizers.blackbox.reach import Reach
 from isbench.optimizers.blackbox.refinement import Measured
 

@@ -21,6 +21,7 @@ from isbench.optimizers.blackbox.findings import Audited
 from isbench.optimizers.blackbox.last_resort import COOLING_VARIATION
 from isbench.optimizers.blackbox.race import race
 from isbench.optimizers.blackbox.refinement import Measured, Refinement
+from isbench.optimizers.blackbox.wandering import wandered
 
 _ATTEMPTS = 10
 _FRUITLESS = 3  # attempts in a row that do not halve the missed share
@@ -43,7 +44,7 @@ class Covering:
     def run(self, strays: Failures) -> None:
         witnesses, audit, shares = [strays], None, list[float]()
         for _ in range(_ATTEMPTS):
-            if (measured := self._cover(strays, audit)) is None or not measured.believed:
+            if (measured := self._cover(strays, audit, not audit)) is None or not measured.believed:
                 return
             audit = Audit(self.space, measured, self.effort)
             verdict = audit.run(witnesses)
@@ -60,7 +61,8 @@ class Covering:
             # More decisions may be the cheaper way to meet what is missed.
             if verdict.strays is None or verdict.decisions < self.effort.spent or stalled:
                 return
-            witnesses.append(strays := verdict.strays)
+            strays = wandered(self.space, verdict.strays, self.effort, audit.bar)
+            witnesses.append(strays)
 
     def evidence(self) -> list[Failures]:
         """Of what cooling must find. A part that was fitted to some strays covers those better than
@@ -71,7 +73,7 @@ class Covering:
         island = cool(self.space, way, self.effort(_FRESH), Tuner(self.space.model))
         return [*self.missed, Failures.of(island, way)]
 
-    def _cover(self, strays: Failures, audit: Audit | None) -> Measured | None:
+    def _cover(self, strays: Failures, audit: Audit | None, raw: bool) -> Measured | None:
         """The last blend, with new parts for the failures that its audit found to be missed."""
         old = audit.measured.blend.parts if audit else []
         share = float(expit(strays.log_mass - audit.measured.log_rate)) if audit else 0.5
@@ -102,7 +104,10 @@ class Covering:
             return measured
         if not winners.parts:
             return None
-        measured = [*refined(winners.parts, None if audit else cloud)][-1]
+        rounds = refined(winners.parts, None if audit else cloud)
+        if (measured := next(rounds)).rough > POOR and raw:
+            return self._cover(wandered(self.space, strays, self.effort, None), audit, False)
+        measured = [measured, *rounds][-1]
         if measured.drawn is None and not hopeless:  # its draws never fail, so the race was misled
             others = race(
                 self.family, cloud, old, self.space, {part.kind for part in winners.parts}

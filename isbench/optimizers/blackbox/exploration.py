@@ -9,7 +9,7 @@ import numpy as np
 from isbench.arrays import Bools, Floats, log_sum_exp
 from isbench.biasing.fitted.cloud import Cloud
 from isbench.biasing.fitted.symbols import Symbols
-from isbench.estimation.cooling.island import Island, Start
+from isbench.estimation.cooling.island import Island, Region, Start
 from isbench.estimation.cooling.moves import Tuner
 from isbench.estimation.cooling.paths import Level, Path
 from isbench.estimation.cooling.steering import Pace, Steering
@@ -41,8 +41,9 @@ class Way:
     rate: float
     steps: float
 
-    def start(self, space: Space, particles: int) -> Start:
-        return Start.drawn(space, self.path, min(math.ceil(particles / self.rate), _MOST_DRAWS))
+    def start(self, space: Space, particles: int, region: Region | None = None) -> Start:
+        draws = min(math.ceil(particles / self.rate), _MOST_DRAWS)
+        return Start.drawn(space, self.path, draws, region)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +53,7 @@ class Failures:
     points: Points
     log_masses: Floats
     way: Way
+    worth: float = _RELATED  # the independent points that one of them counts as
 
     @classmethod
     def of(cls, island: Island, way: Way) -> "Failures":
@@ -59,7 +61,7 @@ class Failures:
         return cls(points, np.full(len(points), island.log_mass - math.log(island.size)), way)
 
     def __getitem__(self, rows: Bools) -> "Failures":
-        return Failures(self.points[rows], self.log_masses[rows], self.way)
+        return Failures(self.points[rows], self.log_masses[rows], self.way, self.worth)
 
     @property
     def log_mass(self) -> float:
@@ -69,7 +71,7 @@ class Failures:
         """With equal weights, since islands this small misjudge their masses."""
         points = self.points
         weights = np.ones(len(points))
-        return Cloud(points.normals, points.log_scores, weights, _RELATED, Symbols(space.model))
+        return Cloud(points.normals, points.log_scores, weights, self.worth, Symbols(space.model))
 
 
 DOWN_THE_MARGIN = Way(Level(), 1.0, 20)

@@ -40,7 +40,7 @@ def ladder(inputs: Bools, scales: Iterable[float]) -> Ladder:
     return [Loudness(inputs, float(scale)) for scale in scales]
 
 
-def _each_block(space: Space) -> list[Bools]:
+def each_block(space: Space) -> list[Bools]:
     model = space.model
     noise = [block for block in model.blocks if not block.is_data][:_MOST_BLOCKS]
     return [model.per_input([other is block for other in model.blocks]) > 0 for block in noise]
@@ -48,7 +48,7 @@ def _each_block(space: Space) -> list[Bools]:
 
 def by_block(space: Space, loud: Floats = LOUD[2::2], quiet: Floats = _QUIET) -> Iterator[Ladder]:
     """Each block louder by itself, and each one quieter."""
-    for inputs in _each_block(space):
+    for inputs in each_block(space):
         if (inputs != noise_inputs(space)).any():
             yield ladder(inputs, loud)
         yield ladder(inputs, quiet)
@@ -56,7 +56,7 @@ def by_block(space: Space, loud: Floats = LOUD[2::2], quiet: Floats = _QUIET) ->
 
 def quiet_probes(space: Space, rows: int) -> Iterator[Points]:
     """So many with each block in turn ever quieter, where a fade shows."""
-    for inputs in _each_block(space):
+    for inputs in each_block(space):
         scales = np.where(inputs, np.geomspace(*_FADES, rows)[:, None], 1.0)
         yield space.at(scales * space.rng.standard_normal(scales.shape))
 

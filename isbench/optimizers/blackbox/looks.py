@@ -1,7 +1,7 @@
 """The audit's looks for failures that a blend would miss, each of which gives them a mass.
 
 No one look finds every way to fail. They start from the blend's own failures, from every ladder of
-louder noise, from a spike on each input, and down the margin.
+louder noise, from a spike on each input, down the margin, and on the other sides of the known ways.
 """
 
 import math
@@ -12,25 +12,23 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtri_exp
 
-from isbench.arrays import Bools, Floats, log_sum_exp, normalized, row_sum
+from isbench.arrays import Bools, Floats
 from isbench.errors import ModelError
 from isbench.estimation.cooling.island import Island, Region, Start, within
 from isbench.estimation.cooling.moves import Tuner
 from isbench.estimation.cooling.paths import Level, Loudness, Path
-from isbench.estimation.cooling.steering import Pace, Steering
+from isbench.estimation.cooling.steering import Steering
 from isbench.model.space import Points
 from isbench.optimizers.blackbox import heatings
-from isbench.optimizers.blackbox.exploration import DOWN_THE_MARGIN, Failures, Way, settled, way_of
+from isbench.optimizers.blackbox.exploration import DOWN_THE_MARGIN, Failures, Way, settled
 from isbench.optimizers.blackbox.nearest import nearest_failure
+from isbench.optimizers.blackbox.pursuit import FLOOR, PARTICLES, SCOUTING, SCOUTS, Pursuit
 from isbench.optimizers.blackbox.reach import Reach
+from isbench.optimizers.blackbox.sides import away, other_sides
+from isbench.optimizers.blackbox.sounding import about, sounded
 
-# An island's mass can be far too low, the more so the smaller it is. So each size goes on until
-# its mass is this far below what is tolerated.
-_SCOUTS, _SCOUTS_FLOOR, _SCOUTING = 24, 1e-7, Pace(3, 0.8)
-_PARTICLES, FLOOR, _MEASURING = 96, 1e-2, Pace(5, 0.6)
 _CLIMBERS, _CLIMBERS_FLOOR = 48, 0.1
 _WANDERING, _MOST_WANDERING = 6, 120  # sweeps, for each unit of relative variance; and in all
-_APART = 4.0  # log weight above the limit, of a way that the proposal does not touch at all
 _CROWD, _CROWD_PROBES, _CROWD_ENTRIES = 768, 20_000, 2**15  # where such ways may hide each other
 _PROBES, _LAST_PROBES, _ENOUGH = 300, 6_000, 6  # on a rung; on the loudest; and failures
 _SUSPECT_PROBES = 1_500  # on a rung that leaves the inputs of the known ways as they are
@@ -38,11 +36,10 @@ _MOST_DRAWS = 4  # for each probe, since a draw that the proposal covers costs n
 _LOUD = np.array([1 / 5, 1 / 3, 1 / 2, 1, 2])  # of the distance at which a plane has this rate
 _QUIET = np.array([0.3, 0.05, 0.01])
 _SPIKED_INPUTS, _SPIKE_PROBES = 1_000, 200  # at most; and at least, of each size
-_GRADIENT_INPUTS, _DESCENT_PROBES, _DESCENTS, _AROUND = 100, 200, 2, 2_000
+_GRADIENT_INPUTS, _DESCENT_PROBES, _DESCENTS = 100, 200, 2
 _HEAVIEST, _NEARLY_MISSED = 16, 2.0  # witnesses at most; and their log weight below the limit
-_WITNESS_INPUTS, _SPREADING_SWEEPS = 100, 40  # among more inputs, draws about one find nothing
-_CLEAR = 1.0  # squared length of the failures' mean, from which it shows their side
-_BARRED = 0.3  # share of plain draws, nearest to the known ways, that a margin may not lead to
+_MANY = 0.1  # share of some witnesses
+_WITNESS_INPUTS = 100  # among more inputs, draws about one find nothing
 
 
 class _Climb(Level):
@@ -58,32 +55,6 @@ class _Climb(Level):
         """A particle on the last level may seem to lie past it, by the rounding of its weight."""
         margins = self.margins(points)
         return lambda after: np.where(margins <= after, 0.0, -np.inf)
-
-
-class _Pursuit:
-    """Islands on one path, which share what they learn of the moves."""
-
-    def __init__(self, reach: Reach, path: Path, start: Start, region: Region | None) -> None:
-        self.reach, self.path, self.start, self.region = reach, path, start, region
-        self.tuner = Tuner(reach.space.model)
-
-    def run(self) -> Failures:
-        return self.measured(self.scouted(2 * _SCOUTS))
-
-    def scouted(self, scouts: int) -> Failures:
-        return self.cooled(scouts, _SCOUTING, _SCOUTS_FLOOR)
-
-    def measured(self, scouted: Failures) -> Failures:
-        """If the scouts have found anything that may matter, a larger island measures it."""
-        if scouted.log_mass > self.reach.floor(FLOOR / 10):
-            return self.cooled(_PARTICLES, _MEASURING, FLOOR)
-        return scouted
-
-    def cooled(self, size: int, pace: Pace, floor: float) -> Failures:
-        reach, path, start = self.reach, self.path, self.start
-        island = Island(reach.space, path, start, reach.effort(size, 12), self.region)
-        settled(Steering(island, self.tuner, pace), reach.floor(floor))
-        return reach.strays_among(Failures.of(island, way_of(path, start)))
 
 
 class Looks:
@@ -122,6 +93,8 @@ class Looks:
             self._down_the_margin(),
             self._down_the_gradient(way),
             self._about_the_heaviest(witnesses),
+            self._sounded(witnesses),
+            self._on_other_sides(way),
         ]
         for look in looks:
             with suppress(ModelError):  # a model need not be defined for inputs that never occur
@@ -159,7 +132,7 @@ class Looks:
         points = Points(cloud.normals[picks], cloud.log_scores[picks], np.full(size, np.nan))
         island = Island(space, _Climb(self.reach.excess), Start(points, size), size)
         floor = math.log(_CLIMBERS_FLOOR * self.reach.tolerated)
-        steering = Steering(island, Tuner(space.model), _SCOUTING)
+        steering = Steering(island, Tuner(space.model), SCOUTING)
         if sweeps := int(min(wandering * self.reach.measured.rough, _MOST_WANDERING)):
             steering.sweep(sweeps)
         settled(steering, floor)
@@ -194,15 +167,14 @@ class Looks:
         """From missed failures in other noise. A separate way to fail, however rare, may have
         crowded out likelier ones that loud noise favours less. Then a crowd goes."""
         reach, space, effort = self.reach, self.space, self.effort
-        pursuit = _Pursuit(reach, path, start, reach.bar)
-        found = pursuit.measured(scouted := pursuit.scouted(_SCOUTS))
-        apart = len(scouted.points) and np.median(reach.excess(scouted.points)) > _APART
-        if not apart or found.log_mass >= reach.floor(1):
+        pursuit = Pursuit(reach, path, start, reach.bar)
+        found = pursuit.measured(scouted := pursuit.scouted(SCOUTS))
+        if not reach.is_apart(scouted) or found.log_mass >= reach.floor(1):
             return found
-        crowd = int(np.clip(_CROWD_ENTRIES / space.size, _PARTICLES, _CROWD))
+        crowd = int(np.clip(_CROWD_ENTRIES / space.size, PARTICLES, _CROWD))
         probes = effort(_CROWD_PROBES * crowd // _CROWD)
         pursuit.start += self._probed(path, reach.bar, probes, effort(crowd))
-        return pursuit.cooled(crowd, _SCOUTING, FLOOR)
+        return pursuit.cooled(crowd, SCOUTING, FLOOR)
 
     def _spiked(self, way: Way) -> Iterator[Failures]:
         """One input alone may cause a failure, as when a sample clips. If the known way is an
@@ -218,7 +190,7 @@ class Looks:
             spikes = -ndtri_exp(min(log_chance, -5)) * axes
             normals = np.where(axes == 0, space.rng.standard_normal(axes.shape), spikes)
             if (rows := within(space, normals, self.reach.bar).log_scores > -np.inf).any():
-                yield self._about(np.unique(spikes[rows], axis=0), way)
+                yield about(self.reach, np.unique(spikes[rows], axis=0), way)
 
     def _freely(self, ladder: heatings.Ladder, last: int = _PROBES) -> Iterator[Failures]:
         """Follows all failures in louder noise, since those that end as missed may start covered.
@@ -230,22 +202,20 @@ class Looks:
         for path in ladder:
             probes, enough = (last, 1) if path is ladder[-1] else (_PROBES, _ENOUGH)
             if len(start := self._probed(path, None, self.effort(probes))) >= enough:
-                yield _Pursuit(self.reach, path, start, None).run()
+                yield Pursuit(self.reach, path, start, None).run()
                 return
+
+    def _on_other_sides(self, way: Way) -> Iterator[Failures]:
+        """Exploring's path may lead to several ways to fail, such as one for each value of a bit.
+        An island keeps only one or two, so it goes again, barred from those that are known."""
+        for side in other_sides(self.space, self.known):
+            draws = self.effort(SCOUTS) / side.share
+            if len(start := way.start(self.space, math.ceil(draws), side.region)):
+                yield Pursuit(self.reach, way.path, start, side.region).run()
 
     @cached_property
     def _away(self) -> Region:
-        """Not on the side of the known ways: by the blend's density, or along their mean."""
-        space, blend = self.space, self.reach.measured.blend
-        mean = self.known.mean * (1 - space.data)
-        mean *= mean @ mean > _CLEAR + space.size / self.known.count
-
-        def nearness(normals: Floats) -> Floats:
-            return np.column_stack([blend.log_ratio(normals), normals @ mean])
-
-        plain = space.rng.standard_normal((next(space.batches(500)), space.size))
-        bars = np.quantile(nearness(plain), 1 - _BARRED, axis=0) + 1e-9
-        return lambda normals: np.where((nearness(normals) > bars).any(axis=1), np.inf, -np.inf)
+        return away(self.space, self.known, self.reach.measured.blend)
 
     def _down_the_margin(self) -> Iterator[Failures]:
         """Barred from the whole side of the known ways, the margin has to lead to another."""
@@ -253,7 +223,7 @@ class Looks:
         if space.has_margins and len(
             start := Start.drawn(space, path, self.effort(200), self._away)
         ):
-            yield _Pursuit(self.reach, path, start, self._away).run()
+            yield Pursuit(self.reach, path, start, self._away).run()
 
     def _down_the_gradient(self, way: Way) -> Iterator[Failures]:
         """Finds a small way to fail that cooling slips past."""
@@ -269,7 +239,14 @@ class Looks:
                     continue
                 beyond = point[None] * (1 + 1 / max(float(point @ point), 1))
                 if self.reach.bar(beyond)[0] < 0 or not space.probability:
-                    yield self._about(point[None], way)
+                    yield about(self.reach, point[None], way)
+
+    def _sounded(self, witnesses: list[Failures]) -> Iterator[Failures]:
+        """Where many of them are still missed, their own masses are too rough to let that pass."""
+        for found in witnesses:
+            strays = self.reach.strays_among(found)
+            if len(strays.points) > _MANY * len(found.points):
+                yield sounded(self.reach, strays)
 
     def _about_the_heaviest(self, witnesses: list[Failures]) -> Iterator[Failures]:
         """Islands can all but lose a way to fail. Its few witnesses then have too little mass, and
@@ -280,24 +257,4 @@ class Looks:
         excess = self.reach.excess(points)
         rows = np.argsort(-excess)[:_HEAVIEST]
         if (rows := rows[excess[rows] > -_NEARLY_MISSED]).size:
-            strays = self.reach.strays_among(self._about(points.normals[rows], witnesses[0].way))
-            yield self._spread(strays) if strays.log_mass > self.reach.floor(1) else strays
-
-    def _spread(self, strays: Failures) -> Failures:
-        """Of equal masses, and moved apart, so that a part can be fitted to them."""
-        space, size = self.space, self.effort(_PARTICLES)
-        picks = space.rng.choice(len(strays.points), size, p=normalized(strays.log_masses))
-        start = Start(strays.points[picks], size)
-        island = Island(space, Loudness(self.noise, 1.0), start, size, self.reach.bar)
-        island.heat, island.log_mass = 0.0, strays.log_mass
-        Steering(island, Tuner(space.model), _MEASURING).sweep(_SPREADING_SWEEPS)
-        return Failures.of(island, strays.way)
-
-    def _about(self, centres: Floats, way: Way) -> Failures:
-        """Draws about each of some points alike give the mass of the failures there."""
-        each = math.ceil(self.effort(_AROUND) / len(centres))
-        steps = self.space.rng.standard_normal((each * len(centres), self.space.size))
-        found = self.space.at(np.tile(centres, (each, 1)) + steps).failures
-        log_ratios = found.normals @ centres.T - row_sum(centres * centres) / 2
-        logs = found.log_scores - log_sum_exp(log_ratios, axis=1) - math.log(each)
-        return Failures(found, logs, way)
+            yield about(self.reach, points.normals[rows], witnesses[0].way)

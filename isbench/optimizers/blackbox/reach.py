@@ -15,6 +15,7 @@ from isbench.optimizers.blackbox.refinement import Measured
 _MISSED, _LEAST_LIMIT = 2.0, 50.0  # and it weighs at least so many times the rate
 _LIMIT_STEPS = 6  # in which the limit and the variance below it come to agree
 _TOLERATED = 0.25  # share of the rate, in standard errors
+_APART = 4.0  # log weight above the limit, of a way that the proposal does not touch at all
 
 
 class Reach:
@@ -44,6 +45,10 @@ class Reach:
 
     def strays_among(self, found: Failures) -> Failures:
         return found[self.excess(found.points) > 0]
+
+    def is_apart(self, strays: Failures) -> bool:
+        """Whether they are a separate way to fail, and not the fringe of a known one."""
+        return bool(len(strays.points) and np.median(self.excess(strays.points)) > _APART)
 
     def floor(self, share: float) -> float:
         """The log mass that is this share of what is tolerated."""
