@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtri_exp
 
-from isbench.arrays import Bools, Floats
+from isbench.arrays import Bools, Floats, log
 from isbench.errors import ModelError
 from isbench.estimation.cooling.island import Island, Region, Start, within
 from isbench.estimation.cooling.moves import Tuner
@@ -127,17 +127,14 @@ class Looks:
         Those failures lack the very ones that it hardly draws, so a climb straight from them can
         be thirty times too low. They first wander among all failures, the longer the worse the fit.
         """
-        cloud, space, size = self.known, self.space, self.effort(_CLIMBERS)
-        picks = space.rng.choice(len(cloud), size, p=cloud.shares)
-        points = Points(cloud.normals[picks], cloud.log_scores[picks], np.full(size, np.nan))
-        island = Island(space, _Climb(self.reach.excess), Start(points, size), size)
-        floor = math.log(_CLIMBERS_FLOOR * self.reach.tolerated)
+        cloud, space, path = self.known, self.space, _Climb(self.reach.excess)
+        points = Points(cloud.normals, cloud.log_scores, np.full(len(cloud), np.nan))
+        log_masses = log(cloud.shares) + self.log_rate
+        island = Island.among(space, path, points, log_masses, self.effort(_CLIMBERS))
         steering = Steering(island, Tuner(space.model), SCOUTING)
         if sweeps := int(min(wandering * self.reach.measured.rough, _MOST_WANDERING)):
             steering.sweep(sweeps)
-        settled(steering, floor)
-        island.log_mass += self.log_rate
-        return Failures.of(island, way)
+        return Failures.of(settled(steering, self.reach.floor(_CLIMBERS_FLOOR)), way)
 
     def _up(self, ladder: heatings.Ladder, usual: int, last: int = 0) -> Iterator[Failures]:
         best: tuple[Path, Start] | None = None

@@ -28,16 +28,15 @@ class Pursuit:
         return self.cooled(scouts, SCOUTING, _SCOUTS_FLOOR)
 
     def measured(self, scouted: Failures) -> Failures:
-        """If the scouts have found anything that may matter, it is measured: a separate way to fail
-        by sounding, and unless that shows it to matter, anything by a larger island."""
-        reach = self.reach
-        if reach.is_apart(scouted):
-            found = sounded(reach, scouted)
-            if found is not scouted and found.log_mass > reach.floor(1):
-                return found
-        if scouted.log_mass > reach.floor(FLOOR / 10):
-            return self.cooled(PARTICLES, _MEASURING, FLOOR)
-        return scouted
+        """If the scouts have found anything that may matter, a larger island measures it. A
+        separate way to fail is not let pass on an island's word, and is sounded first."""
+        reach, apart, tolerated = self.reach, self.reach.is_apart(scouted), self.reach.floor(1)
+        if apart and scouted.log_mass < tolerated < (found := sounded(reach, scouted)).log_mass:
+            return found
+        if scouted.log_mass <= reach.floor(FLOOR / 10):
+            return scouted
+        found = self.cooled(PARTICLES, _MEASURING, FLOOR)
+        return scouted if apart and found.log_mass < tolerated < scouted.log_mass else found
 
     def cooled(self, size: int, pace: Pace, floor: float) -> Failures:
         reach, path, start = self.reach, self.path, self.start

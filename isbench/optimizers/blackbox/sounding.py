@@ -34,7 +34,7 @@ def about(reach: Reach, centres: Floats, way: Way) -> Failures:
     found = space.at(np.tile(centres, (each, 1)) + steps).failures
     log_ratios = found.normals @ centres.T - row_sum(centres * centres) / 2
     logs = found.log_scores - log_sum_exp(log_ratios, axis=1) - math.log(each)
-    return Failures(found, logs, way)
+    return Failures(found, logs, way, worth=1.0)
 
 
 def sounded(reach: Reach, strays: Failures) -> Failures:
@@ -51,13 +51,13 @@ def sounded(reach: Reach, strays: Failures) -> Failures:
         if len(points) < _FEWEST:
             break
         logs = points.log_scores - law.log_ratio(points.normals) - math.log(draws)
-        found = Failures(points, logs, strays.way)
+        found = Failures(points, logs, strays.way, worth=1.0)
         if found.log_mass < reach.floor(_HOPE**to_come):
             break
         if effective_count(normalized(logs)) >= _AMPLE:
             break
         weights = flattened(logs, min(_AMPLE, len(points) / 2))
-        cloud = replace(found.cloud(space), weights=weights, worth=1.0)
+        cloud = replace(found.cloud(space), weights=weights)
     return max(strays, found, key=lambda one: one.log_mass)
 
 

@@ -5,7 +5,9 @@ An island's last particles mostly descend from one, and a fit would take its qui
 
 from dataclasses import replace
 
-from isbench.arrays import effective_count, normalized
+import numpy as np
+
+from isbench.arrays import Floats, effective_count, normalized
 from isbench.estimation.cooling.island import Island, Region
 from isbench.estimation.cooling.moves import Tuner
 from isbench.estimation.cooling.paths import Loudness
@@ -14,18 +16,30 @@ from isbench.model.space import Space
 from isbench.optimizers.blackbox.effort import Effort
 from isbench.optimizers.blackbox.exploration import Failures
 
-SWEEPS = 120  # in which the particles of a fade in a dozen inputs forget their ancestor
-_WORTH = 0.7  # of an independent point, after so many
+_SWEEPS, _ROUNDS = 20, 6  # in all, the particles of a fade in a dozen inputs forget their ancestor
+_FORGOTTEN = 0.3  # the correlation across a round, in most inputs, at which that is enough
+_WORTH = 0.7  # of an independent point, afterwards
 _LEAST_PARTICLES, _MOST_CALLS = 64, 24_000
 
 
 def wandered(space: Space, found: Failures, effort: Effort, region: Region | None) -> Failures:
     """Of equal masses, and of the same mass in all. Related ones still stand together."""
-    effective = float(effective_count(normalized(found.log_masses)))
-    size = max(round(effective), effort(_LEAST_PARTICLES))
-    still = Loudness(space.data == 0, 1.0)
+    effective = round(float(effective_count(normalized(found.log_masses))))
+    size, still = max(effective, effort(_LEAST_PARTICLES)), Loudness(space.data == 0, 1.0)
     island = Island.among(space, still, found.points, found.log_masses, size, region)
     island.heat = 0.0
-    sweeps = min(SWEEPS, effort(_MOST_CALLS) // size)
-    Steering(island, Tuner(space.model), Pace(sweeps, 0.0)).sweep(sweeps)
-    return replace(Failures.of(island, found.way), worth=max(found.worth, _WORTH * sweeps / SWEEPS))
+    fair = found.worth >= _WORTH and effective == size
+    rounds = 0 if fair else min(_ROUNDS, effort(_MOST_CALLS) // (size * _SWEEPS))
+    steering = Steering(island, Tuner(space.model), Pace(_SWEEPS, 0.0))
+    for _ in range(rounds):
+        before = island.particles.normals.copy()
+        steering.sweep(_SWEEPS)
+        if _have_forgotten(before, island.particles.normals):
+            break
+    return replace(Failures.of(island, found.way), worth=_WORTH if rounds else found.worth)
+
+
+def _have_forgotten(before: Floats, after: Floats) -> bool:
+    moved = ((after - before) ** 2).mean(axis=0)
+    spread = after.var(axis=0) + before.var(axis=0)
+    return bool(np.mean(moved > (1 - _FORGOTTEN) * spread) > 0.9)
