@@ -25,6 +25,7 @@ from isbench.optimizers.blackbox.wandering import wandered
 
 _ATTEMPTS = 10
 _FRUITLESS = 3  # attempts in a row that do not halve the missed share
+_GROWN = 0.1  # of the log rate: then one way to fail was won, and the next starts the count afresh
 _CHEAP_CALLS, _MANY_FACES = 30_000, 64  # where so many cost so little, faces are tried first
 POOR, _HOPELESS = 100, 3_000  # relative variance, from which faces are tried; and at once
 _NEW_SHARE = (0.15, 0.8)  # of the draws, for a new part
@@ -46,6 +47,7 @@ class Covering:
         for _ in range(_ATTEMPTS):
             if (measured := self._cover(strays, audit, not audit)) is None or not measured.believed:
                 return
+            grown = audit is not None and measured.log_rate > audit.measured.log_rate + _GROWN
             audit = Audit(self.space, measured, self.effort)
             verdict = audit.run(witnesses)
             self.missed += [verdict.strays] if verdict.strays else []
@@ -56,7 +58,8 @@ class Covering:
                 self.best = self.best._replace(verdict=worse)
             if not self.best or verdict.decisions <= self.best.verdict.decisions:
                 self.best = Audited(audit, verdict)
-            shares.append(verdict.missed)
+            afresh = grown and verdict.strays is not None and audit.is_apart(verdict.strays)
+            shares = [*([] if afresh else shares), verdict.missed]
             stalled = min(shares[-_FRUITLESS:]) > min(shares[:-_FRUITLESS], default=math.inf) / 2
             # More decisions may be the cheaper way to meet what is missed.
             if verdict.strays is None or verdict.decisions < self.effort.spent or stalled:

@@ -21,11 +21,12 @@ from isbench.estimation.cooling.steering import Steering
 from isbench.model.space import Points
 from isbench.optimizers.blackbox import heatings
 from isbench.optimizers.blackbox.exploration import DOWN_THE_MARGIN, Failures, Way, settled
+from isbench.optimizers.blackbox.mirrors import mirrored
 from isbench.optimizers.blackbox.nearest import nearest_failure
 from isbench.optimizers.blackbox.pursuit import FLOOR, PARTICLES, SCOUTING, SCOUTS, Pursuit
 from isbench.optimizers.blackbox.reach import Reach
 from isbench.optimizers.blackbox.sides import away, other_sides
-from isbench.optimizers.blackbox.sounding import about, sounded
+from isbench.optimizers.blackbox.sounding import Sounder, about
 
 _CLIMBERS, _CLIMBERS_FLOOR = 48, 0.1
 _WANDERING, _MOST_WANDERING = 6, 120  # sweeps, for each unit of relative variance; and in all
@@ -38,6 +39,8 @@ _QUIET = np.array([0.3, 0.05, 0.01])
 _SPIKED_INPUTS, _SPIKE_PROBES = 1_000, 200  # at most; and at least, of each size
 _GRADIENT_INPUTS, _DESCENT_PROBES, _DESCENTS = 100, 200, 2
 _HEAVIEST, _NEARLY_MISSED = 16, 2.0  # witnesses at most; and their log weight below the limit
+_MOST_RETURNS = 4  # to the other sides: once, and again for each time that an audit found more
+_SIDE_DRAWS = 1_000  # that show how large a side is, and cost no call
 _MANY = 0.1  # share of some witnesses
 _WITNESS_INPUTS = 100  # among more inputs, draws about one find nothing
 
@@ -59,9 +62,9 @@ class _Climb(Level):
 
 class Looks:
     def __init__(self, reach: Reach) -> None:
-        assert reach.measured.drawn is not None
         self.reach, self.space, self.effort = reach, reach.space, reach.effort
-        self.known, self.log_rate = reach.measured.drawn, reach.measured.log_rate
+        self.known, self.log_rate = reach.known, reach.measured.log_rate
+        self.sounder = Sounder(reach)
         self.noise = heatings.noise_inputs(self.space)
         self.loud = _LOUD * heatings.distance(self.log_rate)
         self.few_louder = heatings.few_louder(self.space, 1.5 * self.loud[3])
@@ -69,7 +72,6 @@ class Looks:
     def thorough(self, witnesses: list[Failures]) -> Iterator[Failures]:
         """The first witnesses are exploring's, and the rest are what earlier audits found."""
         way, *fruitful = (found.way for found in witnesses)
-        yield self._from_its_own_draws(way)
         space, loud, suspects = self.space, self.loud, self._suspects(fruitful)
         others = [
             *(heatings.ladder(inputs, _QUIET) for inputs in suspects),
@@ -77,6 +79,8 @@ class Looks:
             self.few_louder,
         ]
         looks = [
+            mirrored(self.reach, way),
+            self._from_its_own_draws(way),
             self._up(
                 heatings.ladder(self.noise, loud[loud > 1]),
                 _PROBES * heatings.variety(space),
@@ -94,20 +98,20 @@ class Looks:
             self._down_the_gradient(way),
             self._about_the_heaviest(witnesses),
             self._sounded(witnesses),
-            self._on_other_sides(way),
+            *(self._on_other_sides(way) for _ in witnesses[:_MOST_RETURNS]),
         ]
         for look in looks:
             with suppress(ModelError):  # a model need not be defined for inputs that never occur
                 yield from look
 
     def brief(self) -> Iterator[Failures]:
-        yield self._from_its_own_draws(DOWN_THE_MARGIN)
+        yield from self._from_its_own_draws(DOWN_THE_MARGIN)
         loud = self.loud[:3]
         yield from self._up(heatings.ladder(self.noise, loud[loud > 1]), _PROBES)
 
     def narrow(self) -> Iterator[Failures]:
         """Without wandering, which would lead to the broad ways that cooling answers for."""
-        yield self._from_its_own_draws(DOWN_THE_MARGIN, wandering=0)
+        yield from self._from_its_own_draws(DOWN_THE_MARGIN, wandering=0)
         yield from self._up(self.few_louder, _PROBES)
 
     def _suspects(self, fruitful: Iterable[Way]) -> list[Bools]:
@@ -121,7 +125,7 @@ class Looks:
         ]
         return list({own.tobytes(): own for own in sets}.values())
 
-    def _from_its_own_draws(self, way: Way, wandering: float = _WANDERING) -> Failures:
+    def _from_its_own_draws(self, way: Way, wandering: float = _WANDERING) -> Iterator[Failures]:
         """Climbs from the proposal's failures toward ever larger weights.
 
         Those failures lack the very ones that it hardly draws, so a climb straight from them can
@@ -134,7 +138,7 @@ class Looks:
         steering = Steering(island, Tuner(space.model), SCOUTING)
         if sweeps := int(min(wandering * self.reach.measured.rough, _MOST_WANDERING)):
             steering.sweep(sweeps)
-        return Failures.of(settled(steering, self.reach.floor(_CLIMBERS_FLOOR)), way)
+        yield Failures.of(settled(steering, self.reach.floor(_CLIMBERS_FLOOR)), way)
 
     def _up(self, ladder: heatings.Ladder, usual: int, last: int = 0) -> Iterator[Failures]:
         best: tuple[Path, Start] | None = None
@@ -164,7 +168,7 @@ class Looks:
         """From missed failures in other noise. A separate way to fail, however rare, may have
         crowded out likelier ones that loud noise favours less. Then a crowd goes."""
         reach, space, effort = self.reach, self.space, self.effort
-        pursuit = Pursuit(reach, path, start, reach.bar)
+        pursuit = Pursuit(self.sounder, path, start, reach.bar)
         found = pursuit.measured(scouted := pursuit.scouted(SCOUTS))
         if not reach.is_apart(scouted) or found.log_mass >= reach.floor(1):
             return found
@@ -199,16 +203,17 @@ class Looks:
         for path in ladder:
             probes, enough = (last, 1) if path is ladder[-1] else (_PROBES, _ENOUGH)
             if len(start := self._probed(path, None, self.effort(probes))) >= enough:
-                yield Pursuit(self.reach, path, start, None).run()
+                yield Pursuit(self.sounder, path, start, None).run()
                 return
 
     def _on_other_sides(self, way: Way) -> Iterator[Failures]:
         """Exploring's path may lead to several ways to fail, such as one for each value of a bit.
         An island keeps only one or two, so it goes again, barred from those that are known."""
         for side in other_sides(self.space, self.known):
-            draws = self.effort(SCOUTS) / side.share
-            if len(start := way.start(self.space, math.ceil(draws), side.region)):
-                yield Pursuit(self.reach, way.path, start, side.region).run()
+            drawn = way.path.draw(self.space, next(self.space.batches(_SIDE_DRAWS)))
+            share = max(np.mean(side(drawn) < np.inf), 1 / len(drawn))
+            if len(start := way.start(self.space, math.ceil(self.effort(SCOUTS) / share), side)):
+                yield Pursuit(self.sounder, way.path, start, side).run()
 
     @cached_property
     def _away(self) -> Region:
@@ -220,7 +225,7 @@ class Looks:
         if space.has_margins and len(
             start := Start.drawn(space, path, self.effort(200), self._away)
         ):
-            yield Pursuit(self.reach, path, start, self._away).run()
+            yield Pursuit(self.sounder, path, start, self._away).run()
 
     def _down_the_gradient(self, way: Way) -> Iterator[Failures]:
         """Finds a small way to fail that cooling slips past."""
@@ -243,7 +248,7 @@ class Looks:
         for found in witnesses:
             strays = self.reach.strays_among(found)
             if len(strays.points) > _MANY * len(found.points):
-                yield sounded(self.reach, strays)
+                yield self.sounder(strays)
 
     def _about_the_heaviest(self, witnesses: list[Failures]) -> Iterator[Failures]:
         """Islands can all but lose a way to fail. Its few witnesses then have too little mass, and

@@ -5,8 +5,7 @@ from isbench.estimation.cooling.moves import Tuner
 from isbench.estimation.cooling.paths import Path
 from isbench.estimation.cooling.steering import Pace, Steering
 from isbench.optimizers.blackbox.exploration import Failures, settled, way_of
-from isbench.optimizers.blackbox.reach import Reach
-from isbench.optimizers.blackbox.sounding import sounded
+from isbench.optimizers.blackbox.sounding import Sounder
 
 # An island's mass can be far too low, the more so the smaller it is. So each size goes on until
 # its mass is this far below what is tolerated.
@@ -17,9 +16,9 @@ PARTICLES, FLOOR, _MEASURING = 96, 1e-2, Pace(5, 0.6)
 class Pursuit:
     """Islands on one path, which share what they learn of the moves. Each gives its strays."""
 
-    def __init__(self, reach: Reach, path: Path, start: Start, region: Region | None) -> None:
-        self.reach, self.path, self.start, self.region = reach, path, start, region
-        self.tuner = Tuner(reach.space.model)
+    def __init__(self, sounder: Sounder, path: Path, start: Start, region: Region | None) -> None:
+        self.sounder, self.path, self.start, self.region = sounder, path, start, region
+        self.reach, self.tuner = sounder.reach, Tuner(sounder.space.model)
 
     def run(self) -> Failures:
         return self.measured(self.scouted(2 * SCOUTS))
@@ -28,15 +27,19 @@ class Pursuit:
         return self.cooled(scouts, SCOUTING, _SCOUTS_FLOOR)
 
     def measured(self, scouted: Failures) -> Failures:
-        """If the scouts have found anything that may matter, a larger island measures it. A
-        separate way to fail is not let pass on an island's word, and is sounded first."""
-        reach, apart, tolerated = self.reach, self.reach.is_apart(scouted), self.reach.floor(1)
-        if apart and scouted.log_mass < tolerated < (found := sounded(reach, scouted)).log_mass:
+        """If the scouts have found anything that may matter, a larger island measures it."""
+        reach, tolerated, found = self.reach, self.reach.floor(1), self._sounded(scouted)
+        proved = scouted.log_mass < tolerated < found.log_mass
+        if proved or scouted.log_mass <= reach.floor(FLOOR / 10):
             return found
-        if scouted.log_mass <= reach.floor(FLOOR / 10):
-            return scouted
-        found = self.cooled(PARTICLES, _MEASURING, FLOOR)
-        return scouted if apart and found.log_mass < tolerated < scouted.log_mass else found
+        again = self._sounded(self.cooled(PARTICLES, _MEASURING, FLOOR))
+        lost = reach.is_apart(scouted) and again.log_mass < min(tolerated, found.log_mass)
+        return found if lost else again
+
+    def _sounded(self, found: Failures) -> Failures:
+        """A separate way to fail is not let pass on an island's word."""
+        passing = found.log_mass < self.reach.floor(1)
+        return self.sounder(found) if passing and self.reach.is_apart(found) else found
 
     def cooled(self, size: int, pace: Pace, floor: float) -> Failures:
         reach, path, start = self.reach, self.path, self.start

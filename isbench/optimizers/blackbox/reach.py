@@ -22,7 +22,9 @@ class Reach:
     """A failure is missed if its weight is so large that the estimate would not meet its like."""
 
     def __init__(self, space: Space, measured: Measured, effort: Effort) -> None:
+        assert measured.drawn is not None
         self.space, self.measured, self.effort = space, measured, effort
+        self.known = measured.drawn
         # The estimate may stop before it meets the largest weights that the search met. So it is
         # planned by the variance of those below the limit, and the rest are the audit's to judge.
         limit = _LEAST_LIMIT

@@ -3,12 +3,12 @@
 A blend's own density is no such bar: with a wide part, it covers all failures in loud noise.
 """
 
+import math
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
 
 import numpy as np
 
-from isbench.arrays import Bools, Floats
+from isbench.arrays import Bools, Floats, row_sum
 from isbench.biasing.fitted.blend import Blend
 from isbench.biasing.fitted.cloud import Cloud
 from isbench.biasing.fitted.context import Context
@@ -18,12 +18,9 @@ from isbench.optimizers.blackbox import heatings
 
 _CLEAR = 1.0  # squared length of the failures' mean, from which it shows their side
 _BARRED = 0.3  # share of plain draws, nearest to the known ways, that a margin may not lead to
+_WAY_OUT = 0.25  # of the way to some failures' mean, from which their direction is barred
+_MOST_DIRECTIONS, _MEAN_SHIFTS, _LET_THROUGH = 12, 3, 0.03
 _SCARCE = 0.3  # of its chance: a pattern of the data with no more of the failures may be lost
-
-
-class Side(NamedTuple):
-    region: Region
-    share: float  # of plain draws
 
 
 def away(space: Space, known: Cloud, blend: Blend) -> Region:
@@ -38,21 +35,42 @@ def away(space: Space, known: Cloud, blend: Blend) -> Region:
     return _where(lambda normals: (nearness(normals) <= bars).all(axis=1))
 
 
-def other_sides(space: Space, known: Cloud) -> Iterator[Side]:
+def other_sides(space: Space, known: Cloud) -> Iterator[Region]:
     """Another way may share much with the known ones, as the errors of both values of a bit share
     their fade. So each side bars only the data, or only one block of noise."""
     context = Context(space.model)
     shares = np.bincount(context.patterns_of(known.normals), known.shares, context.patterns)
     if (scarce := shares < _SCARCE * context.chances).any():
-        region = _where(lambda normals: scarce[context.patterns_of(normals)])
-        yield Side(region, float(context.chances @ scarce))
+        yield _where(lambda normals: scarce[context.patterns_of(normals)])
     for inputs in heatings.each_block(space):
-        if (mean := _clear_mean(known, inputs)).any():
-            yield _opposite(mean)
+        if (side := _other_directions(known, inputs)) is not None:
+            yield side
 
 
-def _opposite(mean: Floats) -> Side:
-    return Side(_where(lambda normals: normals @ mean < 0), 0.5)
+def _other_directions(known: Cloud, inputs: Bools) -> Region | None:
+    """Bars one direction after another, each that of some failures which are still let through.
+    Nothing, if a few directions do not bar nearly all of them."""
+    radius = math.sqrt(known.powers @ inputs)
+    means = np.empty((0, inputs.size))
+
+    def allowed(normals: Floats) -> Bools:
+        """Loud noise is judged as if it were no longer than the failures."""
+        shrunk = radius / np.maximum(np.sqrt((normals * normals) @ inputs), radius)
+        return (shrunk[:, None] * (normals @ means.T) < _WAY_OUT * row_sum(means**2)).all(axis=1)
+
+    for _ in range(_MOST_DIRECTIONS):
+        rest = known[allowed(known.normals)]
+        if rest.weights.sum() < _LET_THROUGH * known.weights.sum():
+            return _where(allowed)
+        mean = rest.normals[rest.weights.argmax()] * inputs
+        for _ in range(_MEAN_SHIFTS):
+            along = rest.normals @ mean
+            near = rest[along >= along.max() / 2]
+            mean = near.mean * inputs
+        if not _clear_mean(near, inputs).any():
+            break
+        means = np.vstack([means, mean])
+    return None
 
 
 def _clear_mean(known: Cloud, inputs: Bools) -> Floats:

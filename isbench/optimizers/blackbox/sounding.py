@@ -8,23 +8,33 @@ from dataclasses import replace
 
 import numpy as np
 
-from isbench.arrays import Floats, effective_count, flattened, log_sum_exp, normalized, row_sum
+from isbench.arrays import (
+    Bools,
+    Floats,
+    effective_count,
+    flattened,
+    log_sum_exp,
+    normalized,
+    row_sum,
+)
 from isbench.biasing.fitted.cloud import Cloud
 from isbench.biasing.fitted.ellipsoid import Ellipsoid
+from isbench.biasing.fitted.gaussian.component import DENSE_INPUTS
 from isbench.biasing.fitted.gaussian.density import law_of
 from isbench.biasing.fitted.gaussian.directions import unusual_directions
 from isbench.biasing.fitted.gaussian.shapes import fit_component
 from isbench.biasing.fitted.part import Law
 from isbench.estimation.cooling.island import within
-from isbench.model.space import Space
+from isbench.model.space import Points, Space
 from isbench.optimizers.blackbox.exploration import Failures, Way
 from isbench.optimizers.blackbox.reach import Reach
 from isbench.optimizers.blackbox.wandering import wandered
 
-_DRAWS, _ROUNDS = 2_000, 5
+_DRAWS, _MOST_ROUNDS = 2_000, 12
 _FEWEST, _AMPLE = 10, 100  # failures, for a round to be of use; and effective ones, for a fit
-_WORTH_IT = 1e-4  # of what is tolerated, by an island's figure
-_HOPE = 0.2  # of what is tolerated, that a round must find: so much again for each round to come
+_WORTH_IT = 1e-4  # of what is tolerated, by an island's figure; among few inputs, any figure is
+_GAIN, _HOPE = 1.0, 0.02  # of log mass in a round, to go on below this share of what is tolerated
+_REACHED = 4.0  # log weight over its mass, up to which a Gaussian has measured a failure
 
 
 def about(reach: Reach, centres: Floats, way: Way) -> Failures:
@@ -37,28 +47,49 @@ def about(reach: Reach, centres: Floats, way: Way) -> Failures:
     return Failures(found, logs, way, worth=1.0)
 
 
-def sounded(reach: Reach, strays: Failures) -> Failures:
-    """By a Gaussian that is fitted to them, and again to what it finds. One Gaussian may reach only
-    some of their ways to fail, so they stand as they are unless it finds more."""
-    if strays.log_mass < reach.floor(_WORTH_IT):
-        return strays
-    space, found = reach.space, strays
-    cloud = wandered(space, strays, reach.effort, reach.bar).cloud(space)
-    draws = next(space.batches(reach.effort(_DRAWS)))
-    for to_come in reversed(range(_ROUNDS)):
-        law = _gaussian(cloud, space)
-        points = within(space, law.sample(draws, space.rng), reach.bar).failures
-        if len(points) < _FEWEST:
-            break
-        logs = points.log_scores - law.log_ratio(points.normals) - math.log(draws)
-        found = Failures(points, logs, strays.way, worth=1.0)
-        if found.log_mass < reach.floor(_HOPE**to_come):
-            break
-        if effective_count(normalized(logs)) >= _AMPLE:
-            break
-        weights = flattened(logs, min(_AMPLE, len(points) / 2))
-        cloud = replace(found.cloud(space), weights=weights)
-    return max(strays, found, key=lambda one: one.log_mass)
+class Sounder:
+    """Remembers its Gaussians, since several looks often end at the same way to fail."""
+
+    def __init__(self, reach: Reach) -> None:
+        self.reach, self.space = reach, reach.space
+        self._done: list[tuple[Law, float]] = []  # each with the log mass that it found
+
+    def __call__(self, strays: Failures) -> Failures:
+        """One Gaussian may reach only some of their ways to fail, so they stand as they are unless
+        it finds more."""
+        new = strays[self._unmeasured(strays.points)]
+        slight = self.space.size > DENSE_INPUTS and new.log_mass < self.reach.floor(_WORTH_IT)
+        if slight or len(new.points) <= len(strays.points) / 4:
+            return strays
+        return max(strays, self._measured(new), key=lambda one: one.log_mass)
+
+    def _unmeasured(self, points: Points) -> Bools:
+        rows = np.ones(len(points), dtype=bool)
+        for law, log_mass in self._done if len(points) else []:
+            rows &= points.log_scores - law.log_ratio(points.normals) > log_mass + _REACHED
+        return rows
+
+    def _measured(self, found: Failures) -> Failures:
+        """From the likeliest of them, by a Gaussian that is fitted again to what it finds."""
+        reach, space, normals = self.reach, self.space, found.points.normals
+        likeliest = np.argmax(found.points.log_scores - row_sum(normals * normals) / 2)
+        start = found[np.arange(len(normals)) == likeliest]
+        cloud = wandered(space, start, reach.effort, reach.bar).cloud(space)
+        draws, before = next(space.batches(reach.effort(_DRAWS))), -math.inf
+        for _ in range(_MOST_ROUNDS):
+            law = _gaussian(cloud, space)
+            points = within(space, law.sample(draws, space.rng), reach.bar).failures
+            if len(points) < _FEWEST:
+                return found
+            logs = points.log_scores - law.log_ratio(points.normals) - math.log(draws)
+            found = Failures(points, logs, found.way, worth=1.0)
+            hopeless = found.log_mass < min(before + _GAIN, reach.floor(_HOPE))
+            if hopeless or effective_count(normalized(logs)) >= _AMPLE:
+                break
+            weights, before = flattened(logs, min(_AMPLE, len(points) / 2)), found.log_mass
+            cloud = replace(found.cloud(space), weights=weights)
+        self._done.append((law, found.log_mass))
+        return found
 
 
 def _gaussian(cloud: Cloud, space: Space) -> Law:
