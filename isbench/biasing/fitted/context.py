@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from functools import cached_property, reduce
+from functools import cached_property
 
 import numpy as np
 from numpy.random import Generator
@@ -38,7 +38,10 @@ class Context:
     @cached_property
     def chances(self) -> Floats:
         """Of each pattern."""
-        return reduce(np.kron, (law.probabilities for _, law in self.symbols), np.ones(1))
+        chances: Floats = np.ones(1)
+        for _, law in self.symbols:
+            chances = np.kron(chances, law.probabilities)
+        return chances
 
     def patterns_of(self, normals: Floats) -> Ints:
         patterns: Ints = np.zeros(len(normals), dtype=np.intp)

@@ -149,10 +149,7 @@ class Polar(Part):
                     for one in chosen
                 ]
                 yield cls._of(pairs, rest, cloud)
-                for subset in cloud.subsets:
-                    split = [side for one in pairs for side in one.split_by(subset)]
-                    if len(split) > len(pairs):
-                        yield cls._of(split, rest, cloud)
+                yield from (cls._of(split, rest, cloud) for split in _splits(pairs, cloud.subsets))
 
     def refitted(self, cloud: Cloud, space: Space) -> "Polar":
         rest = [factor.inputs for factor in self.rest.factors] if self.rest else []
@@ -172,6 +169,13 @@ def _pairings(blocks: list[Ints]) -> Iterator[list[Pairing]]:
     yield [(own[::2], own[1::2]) for own in even]
     yield [(own[: own.size // 2], own[own.size // 2 :]) for own in even if own.size > 2]
     yield from ([pair] for pair in pairwise(blocks) if pair[0].size == pair[1].size)
+
+
+def _splits(pairs: list[_Layout], subsets: list[Bools]) -> list[list[_Layout]]:
+    """The different ways in which the subsets part some pairs from their like."""
+    splits = ([side for one in pairs for side in one.split_by(subset)] for subset in subsets)
+    unlike = {frozenset(side.real.tobytes() for side in split): split for split in splits}
+    return [split for split in unlike.values() if len(split) > len(pairs)]
 
 
 def _go_together(pairing: Pairing, cloud: Cloud) -> bool:

@@ -1,26 +1,26 @@
 """The audit's looks for failures that a blend would miss, each of which gives them a mass.
 
-No one look finds every way to fail. They start from the blend's own failures, from every ladder of
-louder noise, from a spike on each input, down the margin, and on the other sides of the known ways.
+No one look finds every way to fail. They start from the blend's own failures and their mirror
+images, from every ladder of louder noise, from a spike on each input, down the margin, from the
+witnesses, and on the other sides of the known ways.
 """
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtri_exp
 
-from isbench.arrays import Bools, Floats, log
+from isbench.arrays import Bools
 from isbench.errors import ModelError
-from isbench.estimation.cooling.island import Island, Region, Start, within
-from isbench.estimation.cooling.moves import Tuner
+from isbench.estimation.cooling.island import Region, Start, within
 from isbench.estimation.cooling.paths import Level, Loudness, Path
-from isbench.estimation.cooling.steering import Steering
 from isbench.model.space import Points
 from isbench.optimizers.blackbox import heatings
-from isbench.optimizers.blackbox.exploration import DOWN_THE_MARGIN, Failures, Way, settled
+from isbench.optimizers.blackbox.climbing import climbed
+from isbench.optimizers.blackbox.exploration import DOWN_THE_MARGIN, Failures, Way
 from isbench.optimizers.blackbox.mirrors import mirrored
 from isbench.optimizers.blackbox.nearest import nearest_failure
 from isbench.optimizers.blackbox.pursuit import FLOOR, PARTICLES, SCOUTING, SCOUTS, Pursuit
@@ -28,9 +28,7 @@ from isbench.optimizers.blackbox.reach import Reach
 from isbench.optimizers.blackbox.sides import away, other_sides
 from isbench.optimizers.blackbox.sounding import Sounder, about
 
-_CLIMBERS, _CLIMBERS_FLOOR = 48, 0.1
-_WANDERING, _MOST_WANDERING = 6, 120  # sweeps, for each unit of relative variance; and in all
-_CROWD, _CROWD_PROBES, _CROWD_ENTRIES = 768, 20_000, 2**15  # where such ways may hide each other
+_CROWD, _CROWD_PROBES, _CROWD_ENTRIES = 768, 20_000, 2**15  # where ways to fail may hide each other
 _PROBES, _LAST_PROBES, _ENOUGH = 300, 6_000, 6  # on a rung; on the loudest; and failures
 _SUSPECT_PROBES = 1_500  # on a rung that leaves the inputs of the known ways as they are
 _MOST_DRAWS = 4  # for each probe, since a draw that the proposal covers costs no call
@@ -39,25 +37,11 @@ _QUIET = np.array([0.3, 0.05, 0.01])
 _SPIKED_INPUTS, _SPIKE_PROBES = 1_000, 200  # at most; and at least, of each size
 _GRADIENT_INPUTS, _DESCENT_PROBES, _DESCENTS = 100, 200, 2
 _HEAVIEST, _NEARLY_MISSED = 16, 2.0  # witnesses at most; and their log weight below the limit
-_MOST_RETURNS = 4  # to the other sides: once, and again for each time that an audit found more
+# An audit that follows one that found more looks again, lest it pass by luck: so often at most.
+_MOST_CLIMBS, _MOST_RETURNS = 2, 4
 _SIDE_DRAWS = 1_000  # that show how large a side is, and cost no call
-_MANY = 0.1  # share of some witnesses
+_SOME, _MOST = 0.1, 0.5  # of some witnesses: if they are a way apart; and if they are a fringe
 _WITNESS_INPUTS = 100  # among more inputs, draws about one find nothing
-
-
-class _Climb(Level):
-    """A level of the weight, among failures."""
-
-    def __init__(self, excess: Callable[[Points], Floats]) -> None:
-        super().__init__(lambda points: -excess(points))
-
-    def log_factor(self, points: Points, heat: float) -> Floats:
-        return np.where(self.margins(points) <= heat, points.log_scores, -np.inf)
-
-    def log_weights(self, points: Points, heat: float) -> Callable[[float], Floats]:
-        """A particle on the last level may seem to lie past it, by the rounding of its weight."""
-        margins = self.margins(points)
-        return lambda after: np.where(margins <= after, 0.0, -np.inf)
 
 
 class Looks:
@@ -80,7 +64,7 @@ class Looks:
         ]
         looks = [
             mirrored(self.reach, way),
-            self._from_its_own_draws(way),
+            *(climbed(self.reach, way) for _ in witnesses[:_MOST_CLIMBS]),
             self._up(
                 heatings.ladder(self.noise, loud[loud > 1]),
                 _PROBES * heatings.variety(space),
@@ -105,13 +89,13 @@ class Looks:
                 yield from look
 
     def brief(self) -> Iterator[Failures]:
-        yield from self._from_its_own_draws(DOWN_THE_MARGIN)
+        yield from climbed(self.reach, DOWN_THE_MARGIN)
         loud = self.loud[:3]
         yield from self._up(heatings.ladder(self.noise, loud[loud > 1]), _PROBES)
 
     def narrow(self) -> Iterator[Failures]:
         """Without wandering, which would lead to the broad ways that cooling answers for."""
-        yield from self._from_its_own_draws(DOWN_THE_MARGIN, wandering=0)
+        yield from climbed(self.reach, DOWN_THE_MARGIN, wandering=0)
         yield from self._up(self.few_louder, _PROBES)
 
     def _suspects(self, fruitful: Iterable[Way]) -> list[Bools]:
@@ -124,21 +108,6 @@ class Looks:
             *[own for own in hiding if (own != self.noise).any()][-1:],
         ]
         return list({own.tobytes(): own for own in sets}.values())
-
-    def _from_its_own_draws(self, way: Way, wandering: float = _WANDERING) -> Iterator[Failures]:
-        """Climbs from the proposal's failures toward ever larger weights.
-
-        Those failures lack the very ones that it hardly draws, so a climb straight from them can
-        be thirty times too low. They first wander among all failures, the longer the worse the fit.
-        """
-        cloud, space, path = self.known, self.space, _Climb(self.reach.excess)
-        points = Points(cloud.normals, cloud.log_scores, np.full(len(cloud), np.nan))
-        log_masses = log(cloud.shares) + self.log_rate
-        island = Island.among(space, path, points, log_masses, self.effort(_CLIMBERS))
-        steering = Steering(island, Tuner(space.model), SCOUTING)
-        if sweeps := int(min(wandering * self.reach.measured.rough, _MOST_WANDERING)):
-            steering.sweep(sweeps)
-        yield Failures.of(settled(steering, self.reach.floor(_CLIMBERS_FLOOR)), way)
 
     def _up(self, ladder: heatings.Ladder, usual: int, last: int = 0) -> Iterator[Failures]:
         best: tuple[Path, Start] | None = None
@@ -211,7 +180,7 @@ class Looks:
         An island keeps only one or two, so it goes again, barred from those that are known."""
         for side in other_sides(self.space, self.known):
             drawn = way.path.draw(self.space, next(self.space.batches(_SIDE_DRAWS)))
-            share = max(np.mean(side(drawn) < np.inf), 1 / len(drawn))
+            share = max(np.count_nonzero(side(drawn) < np.inf), 1) / len(drawn)
             if len(start := way.start(self.space, math.ceil(self.effort(SCOUTS) / share), side)):
                 yield Pursuit(self.sounder, way.path, start, side).run()
 
@@ -247,7 +216,8 @@ class Looks:
         """Where many of them are still missed, their own masses are too rough to let that pass."""
         for found in witnesses:
             strays = self.reach.strays_among(found)
-            if len(strays.points) > _MANY * len(found.points):
+            share = _SOME if self.reach.is_apart(strays) else _MOST
+            if len(strays.points) > share * len(found.points):
                 yield self.sounder(strays)
 
     def _about_the_heaviest(self, witnesses: list[Failures]) -> Iterator[Failures]:

@@ -32,7 +32,7 @@ def away(space: Space, known: Cloud, blend: Blend) -> Region:
 
     plain = space.rng.standard_normal((next(space.batches(500)), space.size))
     bars = np.quantile(nearness(plain), 1 - _BARRED, axis=0) + 1e-9
-    return _where(lambda normals: (nearness(normals) <= bars).all(axis=1))
+    return _where(lambda normals: np.all(nearness(normals) <= bars, axis=1))
 
 
 def other_sides(space: Space, known: Cloud) -> Iterator[Region]:
@@ -56,7 +56,7 @@ def _other_directions(known: Cloud, inputs: Bools) -> Region | None:
     def allowed(normals: Floats) -> Bools:
         """Loud noise is judged as if it were no longer than the failures."""
         shrunk = radius / np.maximum(np.sqrt((normals * normals) @ inputs), radius)
-        return (shrunk[:, None] * (normals @ means.T) < _WAY_OUT * row_sum(means**2)).all(axis=1)
+        return np.all(shrunk[:, None] * (normals @ means.T) < _WAY_OUT * row_sum(means**2), axis=1)
 
     for _ in range(_MOST_DIRECTIONS):
         rest = known[allowed(known.normals)]

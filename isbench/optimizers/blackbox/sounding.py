@@ -34,6 +34,7 @@ _DRAWS, _MOST_ROUNDS = 2_000, 12
 _FEWEST, _AMPLE = 10, 100  # failures, for a round to be of use; and effective ones, for a fit
 _WORTH_IT = 1e-4  # of what is tolerated, by an island's figure; among few inputs, any figure is
 _GAIN, _HOPE = 1.0, 0.02  # of log mass in a round, to go on below this share of what is tolerated
+_FREAKS = 2  # of the largest weights are cut down, since a mass that is too high is never revised
 _REACHED = 4.0  # log weight over its mass, up to which a Gaussian has measured a failure
 
 
@@ -82,7 +83,8 @@ class Sounder:
             if len(points) < _FEWEST:
                 return found
             logs = points.log_scores - law.log_ratio(points.normals) - math.log(draws)
-            found = Failures(points, logs, found.way, worth=1.0)
+            capped = np.minimum(logs, np.sort(logs)[-_FREAKS - 1])
+            found = Failures(points, capped, found.way, worth=1.0)
             hopeless = found.log_mass < min(before + _GAIN, reach.floor(_HOPE))
             if hopeless or effective_count(normalized(logs)) >= _AMPLE:
                 break
