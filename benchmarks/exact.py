@@ -17,6 +17,13 @@ def over_normal(function):
     return integrate.quad(integrand, -14, 14, epsabs=0, limit=400, points=np.arange(-8, 9))[0]
 
 
+def over_positive(law, function, low=1e-14, high=1e3):
+    """The mean of a function of a positive variable, such as a power, by its logarithm."""
+    logs = np.linspace(np.log(low), np.log(high), 8_000)
+    values = np.exp(logs)
+    return float(np.trapezoid(law.pdf(values) * values * function(values), logs))
+
+
 def faded_bpsk(transform, sigma):
     """BPSK's error rate by Craig's integral. `transform(s)` is the mean of exp(-s × power)."""
 

@@ -6,162 +6,166 @@ Each is a function of its noise, so that a plain count in loud noise can check i
 import math
 
 import numpy as np
-from scipy import integrate, stats
+from scipy import stats
 
-from benchmarks.exact import Q, faded_bpsk, over_normal
-from benchmarks.first_attempts import BITS, PHASE, link
+from benchmarks.exact import Q, over_normal, over_positive
+from benchmarks.first_attempts import BITS, FADING, combining, link
 from benchmarks.textbook import symbol_of
 
 
-def rician(sigma, factor=6, branches=3):
-    """BPSK over combined branches, whose direct ray has `factor` times the scattered power."""
-
-    def wrong(bit, scattered, noise):
-        channel = math.sqrt(factor / (1 + factor)) + scattered
-        return np.sign((channel.conj() * (channel * bit + noise)).real.sum(axis=1)) != bit[:, 0]
-
-    def transform(s):
-        whole = 1 + factor + s
-        return ((1 + factor) / whole * math.exp(-factor * s / whole)) ** branches
-
-    rate = faded_bpsk(transform, sigma)
-    each = {"size": branches, "complex": True}
-    scattered, noise = each | {"power": 1 / (1 + factor)}, each | {"sigma": sigma}
-    return link(wrong, rate, bit=BITS, scattered=scattered, noise=noise)
+def _decided(sent, gains, noise):
+    """A bit, after maximal-ratio combining."""
+    return np.sign((gains.conj() * (gains * sent + noise)).real.sum(axis=1, keepdims=True))
 
 
-def turbulence(sigma, spread=0.3):
-    """On-off keying through the air, with a threshold at half of the lognormal intensity."""
+def two_hops(power, branches=3, loss=1.3):
+    """A relay decides the bit and sends it on. Each hop has Rayleigh branches of its own."""
 
-    def wrong(bit, fade, noise):
-        return (bit * np.exp(fade) + noise > np.exp(fade) / 2)[:, 0] != bit[:, 0]
+    def wrong(bit, gains, noise):
+        relayed = _decided(bit, gains[:, 0], noise[:, 0])
+        return (_decided(relayed, gains[:, 1] / math.sqrt(loss), noise[:, 1]) != bit)[:, 0]
 
-    rate = over_normal(lambda x: Q(np.exp(spread * x) / 2 / sigma))
-    return link(wrong, rate, bit=symbol_of(2), fade={"sigma": spread}, noise={"sigma": sigma})
-
-
-def retransmission(sigma, size=24):
-    """A packet is lost if its first copy has an error, and so has the sum of two copies."""
-
-    def lost(bits, first, second):
-        alone, both = np.sign(bits + first) != bits, np.sign(2 * bits + first + second) != bits
-        return alone.any(axis=1) & both.any(axis=1)
-
-    def only_in_the_sum(x):
-        return stats.norm.pdf(x) * Q(2 / sigma - x)
-
-    first, summed = Q(1 / sigma), Q(math.sqrt(2) / sigma)
-    spoilt = integrate.quad(only_in_the_sum, -12, 1 / sigma, epsabs=0)[0] / (1 - first)
-    rate = stats.binom.sf(0, size, summed) - (1 - first) ** size * stats.binom.sf(0, size, spoilt)
-    noise = {"size": size, "sigma": sigma}
-    return link(lost, rate, bits=BITS | {"size": size}, first=noise, second=noise)
+    first, second = combining(branches, 1 / power), combining(branches, 1 / power / loss)
+    shape = {"size": [2, branches]}
+    noise = shape | {"complex": True, "power": power}
+    rate = first + second - 2 * first * second
+    return link(wrong, rate, bit=BITS, gains=FADING | shape, noise=noise)
 
 
-def flash_cell(sigma):
-    """Eight levels, of which the erased one lies apart and is far wider."""
-    levels, widths = np.array([-2.5, *range(1, 8)]), np.array([5, *np.linspace(1, 1.3, 7)])
-    edges = np.array([-np.inf, 0.45, *np.arange(1.5, 7), np.inf])
+def keyhole(power, senders=2, receivers=3):
+    """All paths pass through one gap, so the channel is a product of two fades."""
 
-    def wrong(level, noise):
-        return (np.searchsorted(edges, levels[level] + widths[level] * noise) - 1 != level)[:, 0]
+    def wrong(bit, before, after, noise):
+        gains = np.linalg.norm(before, axis=1, keepdims=True) * after
+        return (_decided(bit, gains, noise) != bit)[:, 0]
 
-    gaps = np.array([levels - edges[:-1], edges[1:] - levels])
-    rate = Q(gaps / widths / sigma).sum(axis=0).mean()
-    return link(wrong, rate, level=symbol_of(8), noise={"sigma": sigma})
-
-
-def impulses(sigma, chips=8, chance=0.01, louder=6):
-    """A spread bit on a power line, where a chip's noise is now and then far louder."""
-
-    def wrong(bit, lot, noise):
-        received = bit + noise * np.where(lot < chance, louder, 1)
-        return np.sign(received.sum(axis=1)) != bit[:, 0]
-
-    hits = np.arange(chips + 1)
-    spreads = sigma * np.sqrt(chips + hits * (louder**2 - 1))
-    rate = stats.binom.pmf(hits, chips, chance) @ Q(chips / spreads)
-    lot = {"kind": "uniform", "high": 1, "size": chips}
-    return link(wrong, rate, bit=BITS, lot=lot, noise={"size": chips, "sigma": sigma})
+    given = np.vectorize(lambda first: combining(receivers, first / power))
+    fades = {"before": FADING | {"size": senders}, "after": FADING | {"size": receivers}}
+    noise = {"size": receivers, "complex": True, "power": power}
+    return link(wrong, over_positive(stats.gamma(senders), given), bit=BITS, **fades, noise=noise)
 
 
-def interleaved(sigma, words=6, length=15):
-    """A frame of several words, each of which corrects one bit."""
+def pilots(sigma, count=4):
+    """QPSK whose carrier phase is taken from a few noisy pilots."""
 
-    def lost(bits, noise):
-        flipped = np.sign(bits + noise) != bits
-        return (flipped.reshape(-1, length, words).sum(axis=1) > 1).any(axis=1)
+    def wrong(bits, pilot, noise):
+        received = (bits @ [1, 1j] + noise[:, 0]) * (1 + pilot.mean(axis=1)).conj()
+        return (np.sign(np.c_[received.real, received.imag]) != bits).any(axis=1)
 
-    rate = stats.binom.sf(0, words, stats.binom.sf(1, length, Q(1 / sigma)))
-    size = {"size": words * length}
-    return link(lost, rate, bits=BITS | size, noise=size | {"sigma": sigma})
-
-
-def preamble(sigma, chips=31, threshold=0.4):
-    """A chirp of unknown phase is missed if its correlation stays under a threshold."""
-    chirp = np.exp(1j * np.pi * np.arange(chips) * np.arange(1, chips + 1) / chips)
-
-    def missed(phase, noise):
-        return np.abs((np.exp(1j * phase) * chirp + noise) @ chirp.conj()) < threshold * chips
-
-    rate = stats.ncx2.cdf(chips * (threshold / sigma) ** 2, 2, chips / sigma**2)
-    noise = {"size": chips, "complex": True, "sigma": sigma}
-    return link(missed, rate, phase=PHASE, noise=noise)
-
-
-def erasures(sigma, length=24, distance=8, zone=0.2):
-    """A decoder of errors and erasures. A sample near zero is erased."""
-
-    def lost(bits, noise):
-        agreement = bits * (bits + noise)
-        return ((agreement < zone) * 1 + (agreement < -zone)).sum(axis=1) >= distance
-
-    wrong, doubtful = Q((1 + zone) / sigma), Q((1 - zone) / sigma)
-    errors = np.arange(length + 1)
-    enough = stats.binom.sf(
-        distance - 2 * errors - 1, length - errors, (doubtful - wrong) / (1 - wrong)
-    )
-    rate = stats.binom.pmf(errors, length, wrong) @ enough
-    return link(lost, rate, bits=BITS | {"size": length}, noise={"size": length, "sigma": sigma})
-
-
-def relays(sigma, losses=(1, 1.04, 0.97, 1.1, 1.02)):
-    """Each hop decides the bit and sends it on, so that two errors cancel."""
-
-    def wrong(bit, noise):
-        passed = bit[:, 0]
-        for hop, loss in enumerate(losses):
-            passed = np.sign(passed / loss + noise[:, hop])
-        return passed != bit[:, 0]
-
-    rate = -np.expm1(np.log1p(-2 * Q(1 / sigma / np.array(losses))).sum()) / 2
-    return link(wrong, rate, bit=BITS, noise={"size": len(losses), "sigma": sigma})
-
-
-def interferer(sigma, tone=0.35):
-    """QPSK beside another station's carrier, of unknown phase."""
-
-    def wrong(bits, phase, noise):
-        received = (bits @ [1, 1j])[:, None] + tone * np.exp(1j * phase) + noise
-        return (np.sign(np.hstack([received.real, received.imag])) != bits).any(axis=1)
-
-    offsets = tone * np.exp(2j * np.pi * np.arange(512) / 512)
-    real, imaginary = Q((1 + offsets.real) / sigma), Q((1 + offsets.imag) / sigma)
-    rate = np.mean(real + imaginary - real * imaginary)
+    angles, snr = np.linspace(-np.pi, np.pi, 4_096, endpoint=False), count / sigma**2
+    along, across = math.sqrt(snr) * np.cos(angles), math.sqrt(snr) * np.sin(angles)
+    density = math.exp(-snr / 2) / (2 * np.pi) + along * Q(-along) * stats.norm.pdf(across)
+    real, imaginary = (Q((np.cos(angles) + side * np.sin(angles)) / sigma) for side in (1, -1))
+    rate = 2 * np.pi * np.mean(density * (real + imaginary - real * imaginary))
     noise = {"complex": True, "sigma": sigma}
-    return link(wrong, rate, bits=BITS | {"size": 2}, phase=PHASE, noise=noise)
+    return link(wrong, rate, bits=BITS | {"size": 2}, pilot=noise | {"size": count}, noise=noise)
 
 
-# The link, its noise in the calibration, and noise in which errors can be counted.
+def concatenated(sigma, length=15, corrects=1, copies=3):
+    """Each bit of an outer word is sent a few times, and decided by a vote."""
+
+    def lost(bits, noise):
+        votes = np.sign(np.sign(bits[..., None] + noise).sum(axis=2))
+        return (votes != bits).sum(axis=1) > corrects
+
+    rate = stats.binom.sf(corrects, length, stats.binom.sf(copies // 2, copies, Q(1 / sigma)))
+    noise = {"size": [length, copies], "sigma": sigma}
+    return link(lost, rate, bits=BITS | {"size": length}, noise=noise)
+
+
+def sensing(threshold, samples=20, doubt_db=1.5):
+    """A false alarm of an energy detector, which knows its noise only to within some decibels."""
+
+    def alarm(level_db, noise):
+        return 10 ** (level_db[:, 0] / 10) * (np.abs(noise) ** 2).mean(axis=1) > threshold
+
+    levels = 10 ** (doubt_db * (np.arange(-1_000, 1_000) + 0.5) / 1_000 / 10)
+    rate = stats.gamma.sf(samples * threshold / levels, samples).mean()
+    level_db = {"kind": "uniform", "low": -doubt_db, "high": doubt_db}
+    return link(alarm, rate, level_db=level_db, noise=FADING | {"size": samples})
+
+
+def acquisition(sigma, delays=12, dwells=3):
+    """A receiver locks to the wrong delay, after adding the powers of a few dwells."""
+
+    def wrong(delay, noise):
+        powers = np.abs(noise + (np.arange(delays) == delay)[..., None]) ** 2
+        return powers.sum(axis=2).argmax(axis=1) != delay[:, 0]
+
+    def beaten(power):
+        return stats.binom.sf(0, delays - 1, stats.chi2.sf(power, 2 * dwells))
+
+    rate = over_positive(stats.ncx2(2 * dwells, dwells / sigma**2), beaten, low=1e-3)
+    noise = {"size": [delays, dwells], "complex": True, "sigma": sigma}
+    return link(wrong, rate, delay=symbol_of(delays), noise=noise)
+
+
+def superposed(sigma, weak=0.45, spread=0.04):
+    """A weak user's bit, after a strong user's is decided and taken off at an imperfect level."""
+
+    def wrong(bits, level, noise):
+        received = bits @ [1, weak] + noise[:, 0]
+        return np.sign(received - (1 + level[:, 0]) * np.sign(received)) != bits[:, 1]
+
+    def given(x):
+        edge = 1 + spread * x
+        aided = Q((1 + weak - edge) / sigma) - Q((1 + weak) / sigma) + Q((1 + weak + edge) / sigma)
+        opposed = Q((edge - 1 + weak) / sigma) + Q((1 - weak) / sigma)
+        return (aided + opposed - Q((1 - weak + edge) / sigma)) / 2
+
+    blocks = {"level": {"sigma": spread}, "noise": {"sigma": sigma}}
+    return link(wrong, over_normal(given), bits=BITS | {"size": 2}, **blocks)
+
+
+def interference(ratio, branches=4, others=6):
+    """An outage: the combined signal falls under a share of the power of other cells."""
+
+    def outage(own, other):
+        return (np.abs(own) ** 2).sum(axis=1) < ratio * (np.abs(other) ** 2).sum(axis=1)
+
+    rate = stats.beta.cdf(ratio / (1 + ratio), branches, others)
+    return link(outage, rate, own=FADING | {"size": branches}, other=FADING | {"size": others})
+
+
+def pointing(sigma, sway=0.16):
+    """Light between swaying masts, in two slots of which one is lit."""
+
+    def wrong(slot, aim, noise):
+        caught = np.exp(-2 * (aim**2).sum(axis=1, keepdims=True))
+        return (caught * (np.arange(2) == slot) + noise).argmax(axis=1) != slot[:, 0]
+
+    def given(square):
+        return Q(np.exp(-2 * square) / math.sqrt(2) / sigma)
+
+    rate = over_positive(stats.expon(scale=2 * sway**2), given)
+    blocks = {"aim": {"size": 2, "sigma": sway}, "noise": {"size": 2, "sigma": sigma}}
+    return link(wrong, rate, slot=symbol_of(2), **blocks)
+
+
+def capacity(power, antennas=2, bits=6):
+    """An outage: two blocks that fade independently cannot carry a word between them."""
+
+    def outage(gains):
+        return np.log2(1 + (np.abs(gains) ** 2).sum(axis=2) / power).sum(axis=1) < bits
+
+    def given(first):
+        return stats.gamma.cdf(power * (2**bits / (1 + first / power) - 1), antennas)
+
+    rate = over_positive(stats.gamma(antennas), given)
+    return link(outage, rate, gains=FADING | {"size": [2, antennas]})
+
+
+# The link, its noise or threshold in the calibration, and one at which errors can be counted.
 LINKS = {
-    "BPSK over 3 Rician branches": (rician, 0.1, 0.7),
-    "on-off keying in turbulence": (turbulence, 0.03, 0.2),
-    "a packet sent twice": (retransmission, 0.21, 0.5),
-    "a flash cell of 8 levels": (flash_cell, 0.06, 0.2),
-    "a spread bit among impulses": (impulses, 0.15, 1.0),
-    "6 interleaved words": (interleaved, 0.21, 0.38),
-    "a missed preamble": (preamble, 0.55, 1.6),
-    "errors and erasures": (erasures, 0.28, 0.6),
-    "a bit over 5 relays": (relays, 0.14, 0.5),
-    "QPSK beside a carrier": (interferer, 0.105, 0.4),
+    "a relay between two faded hops": (two_hops, 1e-3, 0.5),
+    "BPSK through a keyhole": (keyhole, 2e-5, 0.5),
+    "QPSK by noisy pilots": (pilots, 0.125, 0.35),
+    "a vote inside a Hamming word": (concatenated, 0.31, 0.65),
+    "sensing in uncertain noise": (sensing, 4.2, 1.7),
+    "a lock to the wrong delay": (acquisition, 0.17, 0.4),
+    "a weak user under a strong one": (superposed, 0.055, 0.2),
+    "an outage by other cells": (interference, 1e-3, 0.15),
+    "light between swaying masts": (pointing, 0.03, 0.3),
+    "an outage of capacity": (capacity, 1e-3, 0.1),
 }
 HELD_OUT = {name: build(quiet) for name, (build, quiet, _) in LINKS.items()}

@@ -5,6 +5,7 @@ import isbench
 from benchmarks.exact import Q
 from benchmarks.hard_cases import HARD_CASES
 from benchmarks.many_ways import MANY_WAYS
+from benchmarks.rician import RICIAN
 from benchmarks.textbook import TEXTBOOK
 from tests.support import CONFIGS, ROOT, assert_right, python_point
 
@@ -51,6 +52,20 @@ def test_a_way_that_exploring_all_but_loses_is_found_about_its_witnesses():
     """With this seed, nearly all of its failures have the same bit."""
     case = TEXTBOOK["a majority of 7 in Student noise"]
     assert_right(case.run(seed=11_193, target__precision=0.03), case.rate)
+
+
+@pytest.mark.parametrize(
+    ("name", "seed"),
+    [
+        *(("BPSK over 3 Rician branches", seed) for seed in (12_000, 12_015, 12_027)),
+        *(("the same with an uneven threshold", seed) for seed in (2, 5, 6)),
+        ("a frame on 3 Rician carriers", 24),
+    ],
+)
+def test_a_way_that_every_island_loses_is_found(name, seed):
+    """With these seeds, exploring keeps only one value of a bit, or only some of the carriers."""
+    case = RICIAN[name]
+    assert_right(case.run(seed=seed, target__precision=0.1, target__max_seconds=600), case.rate)
 
 
 def test_a_failure_by_a_ratio_of_powers_is_found_though_louder_noise_does_nothing():

@@ -16,8 +16,10 @@ from isbench.model.space import Points, Space
 Ladder = list[Loudness]
 
 LOUD = 1.5 ** np.arange(9)  # from the noise as it is
-_QUIET = 3.0 ** -np.arange(1, 7)
-_FADES = 0.3, 1e-4
+# A fade in one or two inputs is as deep as its rate is small. Well inside it, most draws fail.
+DEEP = np.array([3e-4, 1e-5, 1e-7, 1e-10])
+_QUIET = np.append(3.0 ** -np.arange(1, 7), DEEP)
+_FADES = 0.3, DEEP[-1]
 _MOST_BLOCKS = 8  # that are tried one at a time
 _FEW = (1, 4, 16)  # inputs made louder at a time
 _MOST_VARIETY = 64

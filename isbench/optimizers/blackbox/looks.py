@@ -33,7 +33,7 @@ _PROBES, _LAST_PROBES, _ENOUGH = 300, 6_000, 6  # on a rung; on the loudest; and
 _SUSPECT_PROBES = 1_500  # on a rung that leaves the inputs of the known ways as they are
 _MOST_DRAWS = 4  # for each probe, since a draw that the proposal covers costs no call
 _LOUD = np.array([1 / 5, 1 / 3, 1 / 2, 1, 2])  # of the distance at which a plane has this rate
-_QUIET = np.array([0.3, 0.05, 0.01])
+_QUIET, _DEEP_PROBES = np.array([0.3, 0.05, 0.01, 2e-3, *heatings.DEEP]), 40
 _SPIKED_INPUTS, _SPIKE_PROBES = 1_000, 200  # at most; and at least, of each size
 _GRADIENT_INPUTS, _DESCENT_PROBES, _DESCENTS = 100, 200, 2
 _HEAVIEST, _NEARLY_MISSED = 16, 2.0  # witnesses at most; and their log weight below the limit
@@ -113,6 +113,7 @@ class Looks:
         best: tuple[Path, Start] | None = None
         for path in ladder:
             probes = max(last if path is ladder[-1] else 0, usual)
+            probes = _DEEP_PROBES if path.scale < _QUIET[2] else probes
             probes = self.effort(max(probes, self.space.size * bool(path.share)))
             start = self._probed(path, self.reach.bar, probes)
             best = (path, start) if len(start) > (len(best[1]) if best else 0) else best
@@ -180,7 +181,7 @@ class Looks:
         An island keeps only one or two, so it goes again, barred from those that are known."""
         for side in other_sides(self.space, self.known):
             drawn = way.path.draw(self.space, next(self.space.batches(_SIDE_DRAWS)))
-            share = max(np.count_nonzero(side(drawn) < np.inf), 1) / len(drawn)
+            share = max(float(np.mean(side(drawn) < np.inf)), 1 / len(drawn))
             if len(start := way.start(self.space, math.ceil(self.effort(SCOUTS) / share), side)):
                 yield Pursuit(self.sounder, way.path, start, side).run()
 
