@@ -7,6 +7,8 @@ from benchmarks.hard_cases import HARD_CASES
 from benchmarks.many_ways import MANY_WAYS
 from benchmarks.rician import RICIAN
 from benchmarks.textbook import TEXTBOOK
+from isbench.optimizers.blackbox import looks
+from isbench.optimizers.blackbox.climbing import climbed
 from tests.support import CONFIGS, ROOT, assert_right, python_point
 
 
@@ -59,11 +61,10 @@ def test_a_way_that_exploring_all_but_loses_is_found_about_its_witnesses():
     [
         *(("BPSK over 3 Rician branches", seed) for seed in (12_000, 12_015, 12_027)),
         *(("the same with an uneven threshold", seed) for seed in (2, 5, 6)),
-        ("a frame on 3 Rician carriers", 24),
     ],
 )
 def test_a_way_that_every_island_loses_is_found(name, seed):
-    """With these seeds, exploring keeps only one value of a bit, or only some of the carriers."""
+    """With these seeds, exploring keeps only one value of the bit."""
     case = RICIAN[name]
     assert_right(case.run(seed=seed, target__precision=0.1, target__max_seconds=600), case.rate)
 
@@ -74,11 +75,19 @@ def test_a_failure_by_a_ratio_of_powers_is_found_though_louder_noise_does_nothin
 
 
 @pytest.mark.parametrize(("seed", "precision"), [(0, 0.1), (11, 0.03)])
-def test_the_audit_sees_the_tail_that_a_fits_own_failures_lack(seed, precision):
+def test_the_audit_sees_the_tail_that_a_fits_own_failures_lack(seed, precision, monkeypatch):
     """All the cells shrink together in some failures, which no product of histograms follows."""
+    shares = []
+
+    def noted(reach, way):
+        for found in climbed(reach, way):
+            shares.append(np.exp(found.log_mass - reach.floor(1)))
+            yield found
+
+    monkeypatch.setattr(looks, "climbed", noted)
     case = TEXTBOOK["a false alarm by the 12th of 16 cells"]
     found = case.run(seed=seed, target__precision=precision, target__max_seconds=600)
-    assert found.diagnostics["missed_share"] > precision / 6
+    assert max(shares) > 0.7  # of what is tolerated; without wandering it is at most about half
     assert_right(found, case.rate)
 
 

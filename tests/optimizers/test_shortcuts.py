@@ -65,12 +65,26 @@ def test_no_shortcut_is_taken_past_a_second_way_to_fail(name):
         assert by_shortcut(search.space(model), Effort(search)) is None
 
 
-def test_a_linear_margin_in_laplace_noise_is_not_tilted_past_a_fade():
+@pytest.mark.parametrize("returns", ["margin", "score"])
+@pytest.mark.parametrize("faded", [1, 2])
+def test_a_deep_fade_in_few_inputs_is_found_beside_a_plane(faded, returns):
+    depth = stats.chi2.ppf(1e-9, faded)
+
+    def model(x):
+        margins = np.minimum(6 - x[:, 0], 1e3 * ((x[:, 1:] ** 2).sum(axis=1) / depth - 1))
+        return margins if returns == "margin" else margins < 0
+
+    found = python_point(model, 1 + faded, returns, target={"precision": 0.05})
+    assert_right(found, stats.norm.sf(6) + 1e-9)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_linear_margin_in_laplace_noise_is_not_tilted_past_a_fade(seed):
     def margin(x):
         return np.minimum(20 - x[:, 0], 1e9 * (np.abs(x[:, 1:]).sum(axis=1) - 2e-3))
 
     found = python_point(
-        margin, 4, noise={"kind": "laplace", "sigma": 2**0.5}, target={"precision": 0.05}
+        margin, 4, noise={"kind": "laplace", "sigma": 2**0.5}, target={"precision": 0.05}, seed=seed
     )
     assert_right(found, np.exp(-20) / 2 + stats.gamma.cdf(2e-3, 3))
 

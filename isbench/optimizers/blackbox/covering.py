@@ -77,7 +77,10 @@ class Covering:
         return [*self.missed, Failures.of(island, way)]
 
     def _cover(self, strays: Failures, audit: Audit | None, raw: bool) -> Measured | None:
-        """The last blend, with new parts for the failures that its audit found to be missed."""
+        """The last blend, with new parts for the failures that its audit found to be missed.
+
+        If they are `raw`, straight from exploring, and the first fit is poor, they wander first.
+        """
         old = audit.measured.blend.parts if audit else []
         share = float(expit(strays.log_mass - audit.measured.log_rate)) if audit else 0.5
         share = min(max(share, _NEW_SHARE[0]), _NEW_SHARE[1])
