@@ -112,7 +112,9 @@ class Covering:
             return None
         rounds = refined(winners.parts, None if audit else cloud)
         if (measured := next(rounds)).rough > POOR and raw:
-            return self._cover(wandered(self.space, strays, self.effort, None), audit, False)
+            return self._cover(
+                wandered(self.space, strays.evened(), self.effort, None), audit, False
+            )
         measured = [measured, *rounds][-1]
         if measured.drawn is None and not hopeless:  # its draws never fail, so the race was misled
             others = race(

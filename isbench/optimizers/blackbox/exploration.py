@@ -2,7 +2,7 @@
 
 import math
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -67,8 +67,13 @@ class Failures:
     def log_mass(self) -> float:
         return float(log_sum_exp(self.log_masses)) if self.log_masses.size else -math.inf
 
+    def evened(self) -> "Failures":
+        """With the mass shared out alike, since islands this small misjudge their own."""
+        each = self.log_mass - math.log(len(self.points))
+        return replace(self, log_masses=np.full(len(self.points), each))
+
     def cloud(self, space: Space) -> Cloud:
-        """With equal weights, since islands this small misjudge their masses."""
+        """With equal weights, for the same reason."""
         points = self.points
         weights = np.ones(len(points))
         return Cloud(points.normals, points.log_scores, weights, self.worth, Symbols(space.model))

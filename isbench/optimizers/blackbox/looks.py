@@ -82,6 +82,7 @@ class Looks:
             self._down_the_gradient(way),
             self._about_the_heaviest(witnesses),
             self._sounded(witnesses),
+            *(self._afresh(way) for _ in 2 * fruitful[:_MOST_RETURNS]),
             *(self._on_other_sides(way) for _ in witnesses[:_MOST_RETURNS]),
         ]
         for look in looks:
@@ -176,6 +177,11 @@ class Looks:
                 yield Pursuit(self.sounder, path, start, None).run()
                 return
 
+    def _afresh(self, way: Way) -> Iterator[Failures]:
+        """A new part covers the witnesses that it was fitted to, but perhaps not their like."""
+        if len(start := way.start(self.space, self.effort(SCOUTS))):
+            yield Pursuit(self.sounder, way.path, start, None).run()
+
     def _on_other_sides(self, way: Way) -> Iterator[Failures]:
         """Exploring's path may lead to several ways to fail, such as one for each value of a bit.
         An island keeps only one or two, so it goes again, barred from those that are known."""
@@ -219,7 +225,7 @@ class Looks:
             strays = self.reach.strays_among(found)
             share = _SOME if self.reach.is_apart(strays) else _MOST
             if len(strays.points) > share * len(found.points):
-                yield self.sounder(strays)
+                yield self.sounder.sounded(strays)
 
     def _about_the_heaviest(self, witnesses: list[Failures]) -> Iterator[Failures]:
         """Islands can all but lose a way to fail. Its few witnesses then have too little mass, and
@@ -230,4 +236,5 @@ class Looks:
         excess = self.reach.excess(points)
         rows = np.argsort(-excess)[:_HEAVIEST]
         if (rows := rows[excess[rows] > -_NEARLY_MISSED]).size:
-            yield about(self.reach, points.normals[rows], witnesses[0].way)
+            found = about(self.reach, points.normals[rows], witnesses[0].way)
+            yield self.sounder.checked(self.reach.strays_among(found))

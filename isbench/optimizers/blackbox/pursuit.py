@@ -28,18 +28,13 @@ class Pursuit:
 
     def measured(self, scouted: Failures) -> Failures:
         """If the scouts have found anything that may matter, a larger island measures it."""
-        reach, tolerated, found = self.reach, self.reach.floor(1), self._sounded(scouted)
+        reach, tolerated, found = self.reach, self.reach.floor(1), self.sounder.checked(scouted)
         proved = scouted.log_mass < tolerated < found.log_mass
         if proved or scouted.log_mass <= reach.floor(FLOOR / 10):
             return found
-        again = self._sounded(self.cooled(PARTICLES, _MEASURING, FLOOR))
+        again = self.sounder.checked(self.cooled(PARTICLES, _MEASURING, FLOOR))
         lost = reach.is_apart(scouted) and again.log_mass < min(tolerated, found.log_mass)
         return found if lost else again
-
-    def _sounded(self, found: Failures) -> Failures:
-        """A separate way to fail is not let pass on an island's word."""
-        passing = found.log_mass < self.reach.floor(1)
-        return self.sounder(found) if passing and self.reach.is_apart(found) else found
 
     def cooled(self, size: int, pace: Pace, floor: float) -> Failures:
         reach, path, start = self.reach, self.path, self.start

@@ -19,7 +19,8 @@ from isbench.optimizers.blackbox import heatings
 _CLEAR = 1.0  # squared length of the failures' mean, from which it shows their side
 _BARRED = 0.3  # share of plain draws, nearest to the known ways, that a margin may not lead to
 _WAY_OUT = 0.25  # of the way to some failures' mean, from which their direction is barred
-_MOST_DIRECTIONS, _MEAN_SHIFTS, _LET_THROUGH = 12, 3, 0.03
+_MOST_DIRECTIONS, _MEAN_SHIFTS = 12, 3
+_STRAGGLERS, _LET_THROUGH = 0.03, 0.25  # of the failures: that need no bar; and at most
 _SCARCE = 0.3  # of its chance: a pattern of the data with no more of the failures may be lost
 
 
@@ -49,7 +50,7 @@ def other_sides(space: Space, known: Cloud) -> Iterator[Region]:
 
 def _other_directions(known: Cloud, inputs: Bools) -> Region | None:
     """Bars one direction after another, each that of some failures which are still let through.
-    Nothing, if a few directions do not bar nearly all of them."""
+    Nothing, if a few directions do not bar most of them."""
     radius = math.sqrt(known.powers @ inputs)
     means = np.empty((0, inputs.size))
 
@@ -60,8 +61,8 @@ def _other_directions(known: Cloud, inputs: Bools) -> Region | None:
 
     for _ in range(_MOST_DIRECTIONS):
         rest = known[allowed(known.normals)]
-        if rest.weights.sum() < _LET_THROUGH * known.weights.sum():
-            return _where(allowed)
+        if rest.weights.sum() < _STRAGGLERS * known.weights.sum():
+            break
         mean = rest.normals[rest.weights.argmax()] * inputs
         for _ in range(_MEAN_SHIFTS):
             along = rest.normals @ mean
@@ -70,7 +71,7 @@ def _other_directions(known: Cloud, inputs: Bools) -> Region | None:
         if not _clear_mean(near, inputs).any():
             break
         means = np.vstack([means, mean])
-    return None
+    return _where(allowed) if known.shares @ allowed(known.normals) < _LET_THROUGH else None
 
 
 def _clear_mean(known: Cloud, inputs: Bools) -> Floats:

@@ -32,6 +32,7 @@ from isbench.optimizers.blackbox.wandering import wandered
 
 _DRAWS, _MOST_ROUNDS = 2_000, 12
 _FEWEST, _AMPLE = 10, 100  # failures, for a round to be of use; and effective ones, for a fit
+_NEARLY = 0.02  # of what is tolerated
 _WORTH_IT = 1e-4  # of what is tolerated, by an island's figure; among few inputs, any figure is
 _GAIN, _HOPE = 1.0, 0.02  # of log mass in a round, to go on below this share of what is tolerated
 _FREAKS = 2  # of the largest weights are cut down, since a mass that is too high is never revised
@@ -55,7 +56,13 @@ class Sounder:
         self.reach, self.space = reach, reach.space
         self._done: list[tuple[Law, float]] = []  # each with the log mass that it found
 
-    def __call__(self, strays: Failures) -> Failures:
+    def checked(self, strays: Failures) -> Failures:
+        """A rough figure does not let them pass if they are a way apart, or nearly matter."""
+        reach = self.reach
+        doubtful = reach.is_apart(strays) or strays.log_mass > reach.floor(_NEARLY)
+        return self.sounded(strays) if doubtful and strays.log_mass < reach.floor(1) else strays
+
+    def sounded(self, strays: Failures) -> Failures:
         """One Gaussian may reach only some of their ways to fail, so they stand as they are unless
         it finds more."""
         new = strays[self._unmeasured(strays.points)]
