@@ -61,16 +61,19 @@ def pilots(sigma, count=4):
     return link(wrong, rate, bits=BITS | {"size": 2}, pilot=noise | {"size": count}, noise=noise)
 
 
-def concatenated(sigma, length=15, corrects=1, copies=3):
-    """Each bit of an outer word is sent a few times, and decided by a vote."""
+def imbalance(sigma, wires=4, leak=0.4):
+    """Common-mode noise leaks into each of some differential pairs by its random imbalance."""
 
-    def lost(bits, noise):
-        votes = np.sign(np.sign(bits[..., None] + noise).sum(axis=2))
-        return (votes != bits).sum(axis=1) > corrects
+    def wrong(bits, mismatch, common, noise):
+        return (np.sign(bits + mismatch * common + noise) != bits).any(axis=1)
 
-    rate = stats.binom.sf(corrects, length, stats.binom.sf(copies // 2, copies, Q(1 / sigma)))
-    noise = {"size": [length, copies], "sigma": sigma}
-    return link(lost, rate, bits=BITS | {"size": length}, noise=noise)
+    def given(x):
+        return stats.binom.sf(0, wires, Q(1 / sigma / math.hypot(1, leak * x)))
+
+    each = {"size": wires}
+    noises = {"common": {"sigma": sigma}, "noise": each | {"sigma": sigma}}
+    mismatch = each | {"sigma": leak}
+    return link(wrong, over_normal(given), bits=BITS | each, mismatch=mismatch, **noises)
 
 
 def sensing(threshold, samples=20, doubt_db=1.5):
@@ -160,7 +163,7 @@ LINKS = {
     "a relay between two faded hops": (two_hops, 1e-3, 0.5),
     "BPSK through a keyhole": (keyhole, 2e-5, 0.5),
     "QPSK by noisy pilots": (pilots, 0.125, 0.35),
-    "a vote inside a Hamming word": (concatenated, 0.31, 0.65),
+    "common-mode noise on 4 pairs": (imbalance, 0.1, 0.4),
     "sensing in uncertain noise": (sensing, 4.2, 1.7),
     "a lock to the wrong delay": (acquisition, 0.17, 0.4),
     "a weak user under a strong one": (superposed, 0.055, 0.2),

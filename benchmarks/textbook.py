@@ -237,6 +237,18 @@ def interferer(sigma, tone=0.35):
     return link(wrong, rate, bits=BITS | {"size": 2}, phase=PHASE, noise=noise)
 
 
+def concatenated(sigma, length=15, corrects=1, copies=3):
+    """Each bit of an outer word is sent a few times, and decided by a vote."""
+
+    def lost(bits, noise):
+        votes = np.sign(np.sign(bits[..., None] + noise).sum(axis=2))
+        return (votes != bits).sum(axis=1) > corrects
+
+    rate = stats.binom.sf(corrects, length, stats.binom.sf(copies // 2, copies, Q(1 / sigma)))
+    noise = {"size": [length, copies], "sigma": sigma}
+    return link(lost, rate, bits=BITS | {"size": length}, noise=noise)
+
+
 def pam6(sigma, taps=(1, 0.04, -0.03, 0.02, 0.012, -0.008, 0.005)):
     system = {"kind": "pam", "levels": 6, "channel": list(taps)}
     return Case({"system": system, "noise": {"sigma": sigma}}, exact.pam(6, taps, sigma))
@@ -269,6 +281,7 @@ LINKS = {
     "errors and erasures": (erasures, 0.28, 0.6),
     "a bit over 5 relays": (relays, 0.14, 0.5),
     "QPSK beside a carrier": (interferer, 0.105, 0.4),
+    "a vote inside a Hamming word": (concatenated, 0.31, 0.65),
     "PAM6 with six echoes": (pam6, 0.085, 0.3),
     "a short code after a feedback tap": (short_code, 0.21, 0.38),
 }

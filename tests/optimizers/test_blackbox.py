@@ -69,6 +69,12 @@ def test_a_way_that_every_island_loses_is_found(name, seed):
     assert_right(case.run(seed=seed, target__precision=0.1, target__max_seconds=600), case.rate)
 
 
+def test_a_part_that_covers_only_its_own_witnesses_does_not_pass():
+    """Each of two wrong bits may have either sign, and the first fits know only equal signs."""
+    case = TEXTBOOK["a vote inside a Hamming word"]
+    assert_right(case.run(seed=13_002, target__precision=0.1, target__max_seconds=600), case.rate)
+
+
 def test_a_failure_by_a_ratio_of_powers_is_found_though_louder_noise_does_nothing():
     case = TEXTBOOK["a false alarm over 24 cells"]
     assert_right(case.run(target__precision=0.05), case.rate)
