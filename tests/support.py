@@ -6,8 +6,11 @@ import sys
 import time
 from pathlib import Path
 
+import numpy as np
+
 import isbench
 from isbench.experiment.experiment import load
+from isbench.model.space import Space
 
 ROOT = Path(__file__).parents[1]
 CONFIGS = ROOT / "configs"
@@ -34,6 +37,13 @@ def python_point(function, size=1, returns="margin", noise=None, **tables):
 
 def model_of(system, noise):
     return load({"system": system, "noise": noise}).settings(0).model()
+
+
+def space_of(fails, blocks):
+    """A function that says right or wrong, as the search sees it."""
+    model = model_of({"kind": "python", "function": fails, "returns": "score"}, blocks)
+    rng = np.random.default_rng(0)
+    return Space(model, lambda model, inputs, strata: model.evaluate(inputs, strata, rng), rng)
 
 
 def assert_right(found, exact, tolerance=0.0):

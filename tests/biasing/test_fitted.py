@@ -5,19 +5,20 @@ from typing import get_args
 import numpy as np
 import pytest
 from pydantic import TypeAdapter
+from scipy import stats
 from scipy.special import ndtr, ndtri
 
 from isbench.biasing.fitted.centred import Centred
 from isbench.biasing.fitted.cloud import Cloud
 from isbench.biasing.fitted.context import Context
+from isbench.biasing.fitted.fades import Fades
 from isbench.biasing.fitted.families import AnyPart, Parts
 from isbench.biasing.fitted.histogram import Histogram, fit_steps
 from isbench.biasing.fitted.part import Part
 from isbench.biasing.fitted.polar import Polar
 from isbench.biasing.fitted.symbols import Symbols
-from isbench.model.space import Space
 from isbench.noise.cells import GRID, grid_cells
-from tests.support import model_of
+from tests.support import space_of
 
 FITTED = [kind for kind in get_args(Parts) if kind.fitted.__func__ is not Part.fitted.__func__]
 
@@ -34,21 +35,22 @@ def failures():
         {"name": "phase", "kind": "uniform", "high": 2 * np.pi},
         {"name": "noise", "size": 2, "complex": True, "sigma": 1.0},
     ]
-    model = model_of({"kind": "python", "function": fails, "returns": "score"}, blocks)
-    rng = np.random.default_rng(0)
-    space = Space(model, lambda model, inputs, strata: model.evaluate(inputs, strata, rng), rng)
-    points = space.probe(20_000).failures
-    return space, Cloud(
-        points.normals, points.log_scores, np.ones(len(points)), 1.0, Symbols(model)
-    )
+    return probed(fails, blocks, 20_000)
 
 
-def assert_weighs_rightly(part, space):
+def probed(fails, blocks, rows):
+    space = space_of(fails, blocks)
+    points = space.probe(rows).failures
+    weights, symbols = np.ones(len(points)), Symbols(space.model)
+    return space, Cloud(points.normals, points.log_scores, weights, 1.0, symbols)
+
+
+def assert_weighs_rightly(part, space, rate=0.056608):
     stored = TypeAdapter(AnyPart).validate_python(part.model_dump(exclude_none=True))
     law = stored.law(space.model)
     normals = law.sample(40_000, space.rng)
     values = np.exp(space.at(normals).log_scores - law.log_ratio(normals))
-    assert abs(values.mean() - 0.056608) < 4 * values.std() / 200 < 0.02
+    assert abs(values.mean() - rate) < 4 * values.std() / 200 < 0.35 * rate
 
 
 def test_a_complex_sample_that_plays_its_own_part_gets_its_own_histogram(failures):
@@ -60,13 +62,34 @@ def test_a_complex_sample_that_plays_its_own_part_gets_its_own_histogram(failure
     assert_weighs_rightly(best.refitted(cloud, space), space)
 
 
-@pytest.mark.parametrize("kind", FITTED, ids=lambda kind: kind.__name__)
+@pytest.mark.parametrize(
+    "kind", [kind for kind in FITTED if kind is not Fades], ids=lambda kind: kind.__name__
+)
 def test_a_fit_gives_the_true_rate(kind, failures):
     space, cloud = failures
     parts = list(kind.fitted(cloud, space))
     assert parts
     for part in parts:
         assert_weighs_rightly(part.refitted(cloud, space), space)
+
+
+@pytest.mark.parametrize("hops", [2, 3])
+def test_each_fade_gets_an_ellipsoid_of_its_own(hops):
+    def fails(gains):
+        return ((np.abs(gains) ** 2).sum(axis=2) < 0.1).any(axis=1)
+
+    gains = {"name": "gains", "size": [hops, 2], "complex": True, "power": 1}
+    space, cloud = probed(fails, [gains], 60_000)
+    (part,) = Fades.fitted(cloud, space)
+    faded = [(one.directions[one.deviations < 0.4] ** 2).sum(axis=0) for one in part.components]
+    assert sorted(np.round(faded).tolist(), reverse=True) == np.eye(hops).repeat(4, axis=1).tolist()
+    rate = stats.binom.sf(0, hops, stats.gamma.cdf(0.1, 2))
+    assert_weighs_rightly(part.refitted(cloud, space), space, rate)
+
+
+def test_failures_that_are_no_fades_get_none(failures):
+    space, cloud = failures
+    assert not list(Fades.fitted(cloud, space))
 
 
 def test_a_centred_fit_gives_the_true_rate(failures):

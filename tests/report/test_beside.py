@@ -12,7 +12,7 @@ from isbench.report.plots.serdes import binomial
 from tests.support import PAM, ROOT
 
 SAMPLES = ROOT / "tests" / "fixtures" / "schema-1-links"
-NAMES = ["code", "floor", "serdes", "own", "quadric", "envelopes", "peaks"]
+NAMES = ["code", "floor", "serdes", "own", "quadric", "envelopes", "peaks", "fades"]
 
 
 @pytest.mark.parametrize("name", NAMES)

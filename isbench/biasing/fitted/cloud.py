@@ -85,6 +85,13 @@ class Cloud:
     def powers(self) -> Floats:
         return self.shares @ self.normals**2
 
+    @property
+    def chances(self) -> Floats | None:
+        """Those that a fit gives the values of the data symbols, if there are any."""
+        if not (symbols := self.symbols):
+            return None
+        return symbols.fitted(self.shares @ symbols.indicators(self.normals), self.count)
+
     @cached_property
     def subsets(self) -> list[Bools]:
         """Sets of noise inputs that may play a part of their own: those whose power stands out,

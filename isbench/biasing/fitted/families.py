@@ -9,6 +9,7 @@ from isbench.biasing.fitted.centred import Centred
 from isbench.biasing.fitted.ellipsoid import Ellipsoid
 from isbench.biasing.fitted.envelopes import Envelopes
 from isbench.biasing.fitted.faces import Faces
+from isbench.biasing.fitted.fades import Fades
 from isbench.biasing.fitted.gaussian.gaussians import GaussianMixture
 from isbench.biasing.fitted.peaks import Peaks
 from isbench.biasing.fitted.polar import Polar
@@ -32,5 +33,6 @@ Parts = (
     | Shifts
     | Centred
     | ByPattern
+    | Fades
 )
 AnyPart = Annotated[Parts, Field(discriminator="kind")]

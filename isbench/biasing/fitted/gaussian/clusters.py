@@ -1,7 +1,7 @@
 """A mixture fitted to one cloud of errors, with its size chosen on another."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.random import Generator
@@ -12,6 +12,8 @@ from isbench.biasing.fitted.gaussian.component import Component
 from isbench.biasing.fitted.gaussian.density import UNGUARDED, Gaussians
 from isbench.biasing.fitted.gaussian.shapes import fit_component
 
+Fit = Callable[[Cloud, float], Component]  # to some failures, with their share of all
+
 _COST = 0.1  # added to the loss for twice the components
 _EVEN_SHARE = 0.05  # no way to fail loses its component on the evidence of a few rounds
 _BLANKET_SHARE = 0.1
@@ -21,15 +23,18 @@ _LLOYD_STEPS, _SEEDS = 4, 6
 _CAUSE = 3.0  # a normal score this large is part of an error's cause
 
 
-def guarded(fitted: Sequence[Component], blanket: Component, most: int = 2**31) -> list[Component]:
-    """With a floor under every share, and one Gaussian over all to cover the gaps between them."""
+def floored(fitted: Sequence[Component]) -> list[Component]:
+    """With a floor under every share."""
     total = sum(part.weight for part in fitted)
     shares = [part.weight / total + _EVEN_SHARE / len(fitted) for part in fitted]
-    pairs = [
-        *zip(fitted, shares, strict=True),
-        *[(blanket, _BLANKET_SHARE)] * (1 < len(fitted) < most),
-    ]
+    pairs = zip(fitted, shares, strict=True)
     return [part.model_copy(update={"weight": float(share)}) for part, share in pairs]
+
+
+def guarded(fitted: Sequence[Component], blanket: Component, most: int = 2**31) -> list[Component]:
+    """Floored, and with one Gaussian over all to cover the gaps between them."""
+    over_all = [blanket.model_copy(update={"weight": _BLANKET_SHARE})]
+    return floored(fitted) + over_all * (1 < len(fitted) < most)
 
 
 def _loss(fitted: Sequence[Component], blanket: Component, cloud: Cloud) -> float:
@@ -61,7 +66,7 @@ def choose_mixture(
 
 
 def refit(
-    components: Sequence[Component], cloud: Cloud, basis: Floats | None, least_points: float
+    components: Sequence[Component], cloud: Cloud, fit: Fit, least_points: float
 ) -> list[Component]:
     """One step of expectation-maximisation. A component with too few points keeps its shape."""
     belonging = normalized(
@@ -72,7 +77,7 @@ def refit(
         share = max(float(own @ cloud.shares), 1e-9)
         members = cloud.times(own) if share > 1e-9 else None
         if members is not None and members.count >= least_points:
-            fitted.append(fit_component(members, share, basis))
+            fitted.append(fit(members, share))
         else:
             fitted.append(old.model_copy(update={"weight": share}))
     return fitted

@@ -5,6 +5,7 @@ import numpy as np
 from isbench.arrays import Bools
 from isbench.biasing.fitted.louder import Louder
 from isbench.biasing.fitted.symbols import Symbols
+from isbench.model.model import Model
 from isbench.spec import Numbers, Positive, Rate, Rows, Spec
 
 DENSE_INPUTS = 128  # the most for which a whole covariance matrix is worked with
@@ -64,3 +65,10 @@ class Component(Spec):
             deviations=values[kept] ** -0.5 if kept.any() else None,
             chances=self.chances,
         )
+
+
+def all_carried(components: list[Component], louder: Louder, model: Model) -> list[Component]:
+    """None at all, unless each can be carried."""
+    smooth = Symbols(model).smooth
+    carried = [own for one in components if (own := one.carried(louder, smooth))]
+    return carried if len(carried) == len(components) else []

@@ -1,17 +1,17 @@
 """Gaussian mixtures, for a few smooth ways to fail."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Literal
 
 from isbench.biasing.fitted.cloud import Cloud
 from isbench.biasing.fitted.gaussian.clusters import choose_mixture, guarded, refit
-from isbench.biasing.fitted.gaussian.component import Component
+from isbench.biasing.fitted.gaussian.component import Component, all_carried
 from isbench.biasing.fitted.gaussian.density import Gaussians, law_of
 from isbench.biasing.fitted.gaussian.directions import unusual_directions
 from isbench.biasing.fitted.gaussian.shapes import fit_component
 from isbench.biasing.fitted.louder import Louder
 from isbench.biasing.fitted.part import Part
-from isbench.biasing.fitted.symbols import Symbols
 from isbench.model.model import Model
 from isbench.model.space import Space
 from isbench.spec import Flag
@@ -33,19 +33,20 @@ class GaussianMixture(Part):
         cls, cloud: Cloud, space: Space, most: int = MOST_COMPONENTS
     ) -> Iterator["GaussianMixture"]:
         basis = unusual_directions(cloud)
-        chosen = refit(choose_mixture(*cloud.halves(), basis, most, space.rng), cloud, basis, 1)
-        yield cls._of(chosen, fit_component(cloud, 1.0, basis), most)
+        fit = partial(fit_component, basis=basis)
+        chosen = refit(choose_mixture(*cloud.halves(), basis, most, space.rng), cloud, fit, 1)
+        yield cls._of(chosen, fit(cloud, 1.0), most)
 
     def refitted(self, cloud: Cloud, space: Space) -> "GaussianMixture":
-        basis, own = unusual_directions(cloud), self.components[: -1 if self.blanket else None]
-        if len(own) == 1:
-            return self.model_copy(update={"components": [fit_component(cloud, 1.0, basis)]})
-        own = refit(own, cloud, basis, _POINTS_TO_REFIT)
-        return self._of(own, fit_component(cloud, 1.0, basis), len(self.components))
+        fit = partial(fit_component, basis=unusual_directions(cloud))
+        if len(own := self.components[: -1 if self.blanket else None]) == 1:
+            return self.model_copy(update={"components": [fit(cloud, 1.0)]})
+        own = refit(own, cloud, fit, _POINTS_TO_REFIT)
+        return self._of(own, fit(cloud, 1.0), len(self.components))
 
     def carried(self, louder: Louder, model: Model) -> "GaussianMixture | None":
-        components = [one.carried(louder, Symbols(model).smooth) for one in self.components]
-        return self.model_copy(update={"components": components}) if all(components) else None
+        components = all_carried(self.components, louder, model)
+        return self.model_copy(update={"components": components}) if components else None
 
     @classmethod
     def _of(cls, fitted: list[Component], blanket: Component, most: int) -> "GaussianMixture":

@@ -40,7 +40,7 @@ def fit_component(cloud: Cloud, share: float, basis: Floats | None) -> Component
     whole = {
         "mean": on_all_inputs(part.mean),
         "directions": None if part.directions is None else on_all_inputs(part.directions),
-        "chances": symbols.fitted(cloud.shares @ symbols.indicators(cloud.normals), cloud.count),
+        "chances": cloud.chances,
     }
     return part.model_copy(update=whole)
 
