@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from isbench.arrays import Floats, log
+from isbench.arrays import Floats
 from isbench.estimation.cooling.island import Island
 from isbench.estimation.cooling.moves import Tuner
 from isbench.estimation.cooling.paths import Level
@@ -38,8 +38,8 @@ def climbed(reach: Reach, way: Way, wandering: float = _WANDERING) -> Iterator[F
     can be thirty times too low. They first wander among all, the longer the worse the fit."""
     cloud, space = reach.known, reach.space
     points = Points(cloud.normals, cloud.log_scores, np.full(len(cloud), np.nan))
-    log_masses = log(cloud.shares) + reach.measured.log_rate
-    island = Island.among(space, _Climb(reach.excess), points, log_masses, reach.effort(_CLIMBERS))
+    path, climbers = _Climb(reach.excess), reach.effort(_CLIMBERS)
+    island = Island.among(space, path, points, reach.log_masses, climbers)
     steering = Steering(island, Tuner(space.model), SCOUTING)
     if sweeps := int(min(wandering * reach.measured.rough, _MOST_WANDERING)):
         steering.sweep(sweeps)

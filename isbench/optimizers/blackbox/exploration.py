@@ -73,7 +73,7 @@ class Failures:
         return replace(self, log_masses=np.full(len(self.points), each))
 
     def cloud(self, space: Space) -> Cloud:
-        """With equal weights, for the same reason."""
+        """With equal weights, since small islands misjudge their masses."""
         points = self.points
         weights = np.ones(len(points))
         return Cloud(points.normals, points.log_scores, weights, self.worth, Symbols(space.model))

@@ -1,6 +1,6 @@
 """The audit's looks for failures that a blend would miss, each of which gives them a mass.
 
-No one look finds every way to fail. They start from the blend's own failures and their mirror
+No one look finds every way to fail. They start from the blend's own failures and their
 images, from every ladder of louder noise, from a spike on each input, down the margin, from the
 witnesses, and on the other sides of the known ways.
 """
@@ -21,19 +21,20 @@ from isbench.model.space import Points
 from isbench.optimizers.blackbox import heatings
 from isbench.optimizers.blackbox.climbing import climbed
 from isbench.optimizers.blackbox.exploration import DOWN_THE_MARGIN, Failures, Way
-from isbench.optimizers.blackbox.mirrors import mirrored
 from isbench.optimizers.blackbox.nearest import nearest_failure
 from isbench.optimizers.blackbox.pursuit import FLOOR, PARTICLES, SCOUTING, SCOUTS, Pursuit
 from isbench.optimizers.blackbox.reach import Reach
 from isbench.optimizers.blackbox.sides import away, other_sides
 from isbench.optimizers.blackbox.sounding import Sounder, about
+from isbench.optimizers.blackbox.symmetries import by_symmetry
 
 _CROWD, _CROWD_PROBES, _CROWD_ENTRIES = 768, 20_000, 2**15  # where ways to fail may hide each other
 _PROBES, _LAST_PROBES, _ENOUGH = 300, 6_000, 6  # on a rung; on the loudest; and failures
 _SUSPECT_PROBES = 1_500  # on a rung that leaves the inputs of the known ways as they are
 _MOST_DRAWS = 4  # for each probe, since a draw that the proposal covers costs no call
 _LOUD = np.array([1 / 5, 1 / 3, 1 / 2, 1, 2])  # of the distance at which a plane has this rate
-_QUIET, _DEEP_PROBES = np.array([0.3, 0.05, 0.01, 2e-3, *heatings.DEEP]), 40
+_QUIET = np.array([0.3, 0.05, 0.01, 2e-3, *heatings.DEEP])
+_DEEP, _DEEP_PROBES = 0.01, 40  # a scale below which a fade, if there is one, mostly fails
 _SPIKED_INPUTS, _SPIKE_PROBES = 1_000, 200  # at most; and at least, of each size
 _GRADIENT_INPUTS, _DESCENT_PROBES, _DESCENTS = 100, 200, 2
 _HEAVIEST, _NEARLY_MISSED = 16, 2.0  # witnesses at most; and their log weight below the limit
@@ -47,8 +48,7 @@ _WITNESS_INPUTS = 100  # among more inputs, draws about one find nothing
 class Looks:
     def __init__(self, reach: Reach) -> None:
         self.reach, self.space, self.effort = reach, reach.space, reach.effort
-        self.known, self.log_rate = reach.known, reach.measured.log_rate
-        self.sounder = Sounder(reach)
+        self.log_rate, self.sounder = reach.measured.log_rate, Sounder(reach)
         self.noise = heatings.noise_inputs(self.space)
         self.loud = _LOUD * heatings.distance(self.log_rate)
         self.few_louder = heatings.few_louder(self.space, 1.5 * self.loud[3])
@@ -63,7 +63,7 @@ class Looks:
             self.few_louder,
         ]
         looks = [
-            mirrored(self.reach, way),
+            by_symmetry(self.reach, way),
             *(climbed(self.reach, way) for _ in witnesses[:_MOST_CLIMBS]),
             self._up(
                 heatings.ladder(self.noise, loud[loud > 1]),
@@ -82,7 +82,8 @@ class Looks:
             self._down_the_gradient(way),
             self._about_the_heaviest(witnesses),
             self._sounded(witnesses),
-            *(self._afresh(way) for _ in 2 * fruitful[:_MOST_RETURNS]),
+            # A new part covers the witnesses that it was fitted to, but perhaps not their like.
+            *(self._again(way) for _ in 2 * fruitful[:_MOST_RETURNS]),
             *(self._on_other_sides(way) for _ in witnesses[:_MOST_RETURNS]),
         ]
         for look in looks:
@@ -102,7 +103,7 @@ class Looks:
     def _suspects(self, fruitful: Iterable[Way]) -> list[Bools]:
         """The inputs that play no part in the known ways, which a change there cannot provoke. And
         those that hid a way before, since its new part may cover only some of it."""
-        rests = [self.noise & ~inputs for inputs in self.known.subsets]
+        rests = [self.noise & ~inputs for inputs in self.reach.known.subsets]
         hiding = [way.path.inputs for way in fruitful if isinstance(way.path, Loudness)]
         sets = [
             *[own for own in rests if own.any() and (own != self.noise).any()][:2],
@@ -114,7 +115,7 @@ class Looks:
         best: tuple[Path, Start] | None = None
         for path in ladder:
             probes = max(last if path is ladder[-1] else 0, usual)
-            probes = _DEEP_PROBES if path.scale < _QUIET[2] else probes
+            probes = _DEEP_PROBES if path.scale < _DEEP else probes
             probes = self.effort(max(probes, self.space.size * bool(path.share)))
             start = self._probed(path, self.reach.bar, probes)
             best = (path, start) if len(start) > (len(best[1]) if best else 0) else best
@@ -177,23 +178,26 @@ class Looks:
                 yield Pursuit(self.sounder, path, start, None).run()
                 return
 
-    def _afresh(self, way: Way) -> Iterator[Failures]:
-        """A new part covers the witnesses that it was fitted to, but perhaps not their like."""
-        if len(start := way.start(self.space, self.effort(SCOUTS))):
-            yield Pursuit(self.sounder, way.path, start, None).run()
+    def _again(self, way: Way, side: Region | None = None, share: float = 1) -> Iterator[Failures]:
+        """Down exploring's path once more, or only on a side that has this share of its draws."""
+        if len(start := way.start(self.space, math.ceil(self.effort(SCOUTS) / share), side)):
+            yield Pursuit(self.sounder, way.path, start, side).run()
 
     def _on_other_sides(self, way: Way) -> Iterator[Failures]:
         """Exploring's path may lead to several ways to fail, such as one for each value of a bit.
         An island keeps only one or two, so it goes again, barred from those that are known."""
-        for side in other_sides(self.space, self.known):
+        for side in self._sides:
             drawn = way.path.draw(self.space, next(self.space.batches(_SIDE_DRAWS)))
             share = max(float(np.mean(side(drawn) < np.inf)), 1 / len(drawn))
-            if len(start := way.start(self.space, math.ceil(self.effort(SCOUTS) / share), side)):
-                yield Pursuit(self.sounder, way.path, start, side).run()
+            yield from self._again(way, side, share)
+
+    @cached_property
+    def _sides(self) -> list[Region]:
+        return list(other_sides(self.space, self.reach.known))
 
     @cached_property
     def _away(self) -> Region:
-        return away(self.space, self.known, self.reach.measured.blend)
+        return away(self.space, self.reach.known, self.reach.measured.blend)
 
     def _down_the_margin(self) -> Iterator[Failures]:
         """Barred from the whole side of the known ways, the margin has to lead to another."""

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from isbench.arrays import Floats
+from isbench.arrays import Floats, log
 from isbench.estimation.diagnostics import AUDITED_EFFECTIVE_ERRORS
 from isbench.model.space import Points, Space
 from isbench.optimizers.blackbox.effort import Effort
@@ -36,6 +36,11 @@ class Reach:
             limit = max(_MISSED * error * self.planned, _LEAST_LIMIT)
         self.log_limit = measured.log_rate + math.log(limit)
         self.tolerated = _TOLERATED * error
+
+    @property
+    def log_masses(self) -> Floats:
+        """The part of the rate that each known failure stands for."""
+        return log(self.known.shares) + self.measured.log_rate
 
     def bar(self, normals: Floats) -> Floats:
         """The log score above which a failure there would be missed: the region of the looks."""

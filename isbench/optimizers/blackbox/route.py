@@ -16,7 +16,6 @@ brings the last point's blend, which spares all but a short refinement and audit
 import math
 from contextlib import suppress
 
-from isbench.arrays import log
 from isbench.biasing.fitted.faces import Faces
 from isbench.biasing.fitted.mixture import FittedFamily
 from isbench.optimizers.blackbox.carrying import carried
@@ -76,9 +75,8 @@ def _last_resort(covering: Covering, witnesses: Failures, log_chance: float) -> 
     space, effort, best = covering.space, covering.effort, covering.best
     search, decisions = effort.search, best.verdict.decisions if best else math.inf
     if best:
-        known, log_rate = best.audit.known, best.audit.measured.log_rate
-        log_masses = log(known.shares) + log_rate
-        log_chance = max(log_chance, log_chance_of(log_masses, known.log_scores, space))
+        by_blend = log_chance_of(best.audit.log_masses, best.audit.known.log_scores, space)
+        log_chance = max(log_chance, by_blend)
     cooling = COOLING_VARIATION / search.precision**2
     search.count_if_under(log_chance, min(decisions, cooling))
     if not covering.family.admits(Faces) or decisions <= cooling:
