@@ -9,6 +9,7 @@ from benchmarks.first_attempts import FIRST_ATTEMPTS
 from benchmarks.hard_cases import HARD_CASES, any_of
 from benchmarks.held_out import HELD_OUT
 from benchmarks.many_ways import MANY_WAYS
+from benchmarks.receivers import RECEIVERS
 from benchmarks.rician import RICIAN
 from benchmarks.runs import AUTO, Case, bundled
 from benchmarks.textbook import TEXTBOOK
@@ -77,6 +78,7 @@ CASES = {
     | named("own", "combining frames photons")
     | FIRST_ATTEMPTS,
     "textbook links": TEXTBOOK,
+    "receivers": RECEIVERS,
     "Rician fading": RICIAN,
     "held out": HELD_OUT,
 }
@@ -87,6 +89,7 @@ PRECISIONS = dict.fromkeys(CASES, (0.1, 0.01)) | {
     "many ways to fail": (0.1, 0.05),
     "random data and fading": (0.1,),
     "textbook links": (0.1, 0.03),
+    "receivers": (0.1, 0.03),
     "Rician fading": (0.1, 0.03),
     "held out": (0.1, 0.03),
 }

@@ -19,6 +19,11 @@ def link(function, rate, **blocks):
     return Case({"system": system, "noise": noise, "target": {"precision": 0.05}}, rate)
 
 
+def in_quiet(links):
+    """The cases of a table that holds, by name: a link, quiet noise for it, and loud noise."""
+    return {name: build(quiet) for name, (build, quiet, _) in links.items()}
+
+
 def combining(branches, snr):
     """The bit error rate of BPSK over Rayleigh branches, each at this Eb/N0."""
     p = 0.5 / (1 + snr) / (1 + math.sqrt(snr / (1 + snr)))

@@ -6,169 +6,166 @@ Each is a function of its noise, so that a plain count in loud noise can check i
 import math
 
 import numpy as np
-from scipy import stats
+from scipy import special, stats
 
 from benchmarks.exact import Q, over_normal, over_positive
-from benchmarks.first_attempts import BITS, FADING, combining, link
+from benchmarks.first_attempts import BITS, FADING, PHASE, combining, in_quiet, link
 from benchmarks.textbook import symbol_of
 
 
-def _decided(sent, gains, noise):
-    """A bit, after maximal-ratio combining."""
-    return np.sign((gains.conj() * (gains * sent + noise)).real.sum(axis=1, keepdims=True))
+def _power(samples):
+    return (np.abs(samples) ** 2).sum(axis=-1)
 
 
-def two_hops(power, branches=3, loss=1.3):
-    """A relay decides the bit and sends it on. Each hop has Rayleigh branches of its own."""
+def repeater(least, branches=3, own_noise=0.5):
+    """An outage behind a repeater of fixed gain, which amplifies the first hop's noise too."""
 
-    def wrong(bit, gains, noise):
-        relayed = _decided(bit, gains[:, 0], noise[:, 0])
-        return (_decided(relayed, gains[:, 1] / math.sqrt(loss), noise[:, 1]) != bit)[:, 0]
+    def outage(up, down):
+        return _power(up) * _power(down) / (_power(down) + own_noise) < least
 
-    first, second = combining(branches, 1 / power), combining(branches, 1 / power / loss)
-    shape = {"size": [2, branches]}
-    noise = shape | {"complex": True, "power": power}
-    rate = first + second - 2 * first * second
-    return link(wrong, rate, bit=BITS, gains=FADING | shape, noise=noise)
+    def given(down):
+        return stats.gamma.cdf(least * (1 + own_noise / down), branches)
+
+    hop = FADING | {"size": branches}
+    return link(outage, over_positive(stats.gamma(branches), given), up=hop, down=hop)
 
 
-def keyhole(power, senders=2, receivers=3):
-    """All paths pass through one gap, so the channel is a product of two fades."""
+def linewidth(sigma, step=0.12):
+    """Differential BPSK from a laser whose phase wanders between two symbols."""
 
-    def wrong(bit, before, after, noise):
-        gains = np.linalg.norm(before, axis=1, keepdims=True) * after
-        return (_decided(bit, gains, noise) != bit)[:, 0]
+    def wrong(bit, wander, noise):
+        second = bit[:, 0] * np.exp(1j * wander[:, 0]) + noise[:, 1]
+        return np.sign((second * (1 + noise[:, 0]).conj()).real) != bit[:, 0]
 
-    given = np.vectorize(lambda first: combining(receivers, first / power))
-    fades = {"before": FADING | {"size": senders}, "after": FADING | {"size": receivers}}
+    def given(x):
+        apart, alike = ((1 + side * math.cos(step * x)) / 2 / sigma**2 for side in (-1, 1))
+        return (stats.ncx2.cdf(apart, 2, alike) + stats.ncx2.sf(alike, 2, apart)) / 2
+
+    noise = {"size": 2, "complex": True, "sigma": sigma}
+    return link(wrong, over_normal(given), bit=BITS, wander={"sigma": step}, noise=noise)
+
+
+def elastic_buffer(sigma, steps=24):
+    """A buffer between two clocks runs full or empty at some time, as their offset wanders."""
+
+    def slips(drift):
+        return (np.abs(drift.cumsum(axis=1)) > 1).any(axis=1)
+
+    nodes, widths = np.polynomial.legendre.leggauss(400)
+    onward = stats.norm.pdf(nodes[:, None] - nodes, scale=sigma) * widths
+    density, rate = stats.norm.pdf(nodes, scale=sigma), 2 * Q(1 / sigma)
+    for _ in range(steps - 1):
+        rate += density * widths @ (Q((1 - nodes) / sigma) + Q((1 + nodes) / sigma))
+        density = onward @ density
+    return link(slips, rate, drift={"size": steps, "sigma": sigma})
+
+
+def parallel_bus(sigma, lanes=9, shared=0.7):
+    """A word misses its clock edge on some lane. The lanes differ in length, and share a supply."""
+    slack = np.linspace(1, 1.2, lanes)
+
+    def late(supply, jitter):
+        return (supply + jitter > slack).any(axis=1)
+
+    def given(x):
+        return -np.expm1(stats.norm.logcdf(slack / sigma - shared * x).sum())
+
+    blocks = {"supply": {"sigma": shared * sigma}, "jitter": {"size": lanes, "sigma": sigma}}
+    return link(late, over_normal(given), **blocks)
+
+
+def overload(sigma, amplitudes=(0.3, 0.25, 0.15)):
+    """A converter clips, when some carriers of unknown phases add up with the noise."""
+
+    def clips(phases, noise):
+        return np.abs(np.cos(phases) @ amplitudes + noise[:, 0]) > 1
+
+    sums, cosines = np.zeros(1), np.cos(np.pi * (np.arange(48) + 0.5) / 48)
+    for amplitude in amplitudes:
+        sums = np.add.outer(sums, amplitude * cosines).ravel()
+    phases = PHASE | {"size": len(amplitudes)}
+    return link(clips, 2 * Q((1 - sums) / sigma).mean(), phases=phases, noise={"sigma": sigma})
+
+
+def pulses(power, count=8, needed=3, threshold=9.0):
+    """A target is missed if too few of its pulses pass a threshold. It fades from scan to scan."""
+
+    def missed(echo, noise):
+        return (np.abs(echo + noise) ** 2 > threshold * power).sum(axis=1) < needed
+
+    def given(echo):
+        seen = stats.ncx2.sf(2 * threshold, 2, np.minimum(2 * echo / power, 1e4))
+        return stats.binom.cdf(needed - 1, count, seen)
+
+    noise = {"size": count, "complex": True, "power": power}
+    rate = over_positive(stats.expon(), given, low=1e-18)
+    return link(missed, rate, echo=FADING, noise=noise)
+
+
+def multicast(least, users=4, branches=3, shadow_db=4.0):
+    """An outage of any of some users, who fade apart but lie in one shadow."""
+
+    def outage(shadow, gains):
+        return (10 ** (shadow / 10) * _power(gains) < least).any(axis=1)
+
+    def given(x):
+        return stats.binom.sf(
+            0, users, stats.gamma.cdf(least / 10 ** (shadow_db * x / 10), branches)
+        )
+
+    gains = FADING | {"size": [users, branches]}
+    return link(outage, over_normal(given), shadow={"sigma": shadow_db}, gains=gains)
+
+
+def beamforming(least):
+    """An outage of the strongest mode of a channel with two senders and three receivers."""
+
+    def outage(channel):
+        return np.linalg.eigvalsh(channel.conj().transpose(0, 2, 1) @ channel)[:, -1] < least
+
+    second, third, fourth = (special.gammainc(k, least) * math.gamma(k) for k in (2, 3, 4))
+    return link(outage, (second * fourth - third**2) / 2, channel=FADING | {"size": [3, 2]})
+
+
+def bubble(sigma, comparators=15):
+    """The offsets of a flash converter put two neighbouring thresholds out of order."""
+
+    def swapped(offsets):
+        return (np.diff(offsets, axis=1) < -1).any(axis=1)
+
+    offsets, width = np.linspace(-12 * sigma, 12 * sigma, 4_001, retstep=True)
+    masses = fresh = stats.norm.pdf(offsets, scale=sigma) * width
+    rate = 0.0
+    for _ in range(comparators - 1):
+        rate += masses @ Q((1 - offsets) / sigma)
+        masses = fresh * np.interp(offsets + 1, offsets, masses.cumsum() - masses / 2)
+    return link(swapped, rate, offsets={"size": comparators, "sigma": sigma})
+
+
+def antenna_keying(power, receivers=4):
+    """The bit chooses one of two antennas, and is lost where their channels look alike."""
+
+    def wrong(antenna, gains, noise):
+        received = gains[np.arange(len(gains)), antenna[:, 0]] + noise
+        return _power(received[:, None] - gains).argmin(axis=1) != antenna[:, 0]
+
     noise = {"size": receivers, "complex": True, "power": power}
-    return link(wrong, over_positive(stats.gamma(senders), given), bit=BITS, **fades, noise=noise)
-
-
-def pilots(sigma, count=4):
-    """QPSK whose carrier phase is taken from a few noisy pilots."""
-
-    def wrong(bits, pilot, noise):
-        received = (bits @ [1, 1j] + noise[:, 0]) * (1 + pilot.mean(axis=1)).conj()
-        return (np.sign(np.c_[received.real, received.imag]) != bits).any(axis=1)
-
-    angles, snr = np.linspace(-np.pi, np.pi, 4_096, endpoint=False), count / sigma**2
-    along, across = math.sqrt(snr) * np.cos(angles), math.sqrt(snr) * np.sin(angles)
-    density = math.exp(-snr / 2) / (2 * np.pi) + along * Q(-along) * stats.norm.pdf(across)
-    real, imaginary = (Q((np.cos(angles) + side * np.sin(angles)) / sigma) for side in (1, -1))
-    rate = 2 * np.pi * np.mean(density * (real + imaginary - real * imaginary))
-    noise = {"complex": True, "sigma": sigma}
-    return link(wrong, rate, bits=BITS | {"size": 2}, pilot=noise | {"size": count}, noise=noise)
-
-
-def imbalance(sigma, wires=4, leak=0.4):
-    """Common-mode noise leaks into each of some differential pairs by its random imbalance."""
-
-    def wrong(bits, mismatch, common, noise):
-        return (np.sign(bits + mismatch * common + noise) != bits).any(axis=1)
-
-    def given(x):
-        return stats.binom.sf(0, wires, Q(1 / sigma / math.hypot(1, leak * x)))
-
-    each = {"size": wires}
-    noises = {"common": {"sigma": sigma}, "noise": each | {"sigma": sigma}}
-    mismatch = each | {"sigma": leak}
-    return link(wrong, over_normal(given), bits=BITS | each, mismatch=mismatch, **noises)
-
-
-def sensing(threshold, samples=20, doubt_db=1.5):
-    """A false alarm of an energy detector, which knows its noise only to within some decibels."""
-
-    def alarm(level_db, noise):
-        return 10 ** (level_db[:, 0] / 10) * (np.abs(noise) ** 2).mean(axis=1) > threshold
-
-    levels = 10 ** (doubt_db * (np.arange(-1_000, 1_000) + 0.5) / 1_000 / 10)
-    rate = stats.gamma.sf(samples * threshold / levels, samples).mean()
-    level_db = {"kind": "uniform", "low": -doubt_db, "high": doubt_db}
-    return link(alarm, rate, level_db=level_db, noise=FADING | {"size": samples})
-
-
-def acquisition(sigma, delays=12, dwells=3):
-    """A receiver locks to the wrong delay, after adding the powers of a few dwells."""
-
-    def wrong(delay, noise):
-        powers = np.abs(noise + (np.arange(delays) == delay)[..., None]) ** 2
-        return powers.sum(axis=2).argmax(axis=1) != delay[:, 0]
-
-    def beaten(power):
-        return stats.binom.sf(0, delays - 1, stats.chi2.sf(power, 2 * dwells))
-
-    rate = over_positive(stats.ncx2(2 * dwells, dwells / sigma**2), beaten, low=1e-3)
-    noise = {"size": [delays, dwells], "complex": True, "sigma": sigma}
-    return link(wrong, rate, delay=symbol_of(delays), noise=noise)
-
-
-def superposed(sigma, weak=0.45, spread=0.04):
-    """A weak user's bit, after a strong user's is decided and taken off at an imperfect level."""
-
-    def wrong(bits, level, noise):
-        received = bits @ [1, weak] + noise[:, 0]
-        return np.sign(received - (1 + level[:, 0]) * np.sign(received)) != bits[:, 1]
-
-    def given(x):
-        edge = 1 + spread * x
-        aided = Q((1 + weak - edge) / sigma) - Q((1 + weak) / sigma) + Q((1 + weak + edge) / sigma)
-        opposed = Q((edge - 1 + weak) / sigma) + Q((1 - weak) / sigma)
-        return (aided + opposed - Q((1 - weak + edge) / sigma)) / 2
-
-    blocks = {"level": {"sigma": spread}, "noise": {"sigma": sigma}}
-    return link(wrong, over_normal(given), bits=BITS | {"size": 2}, **blocks)
-
-
-def interference(ratio, branches=4, others=6):
-    """An outage: the combined signal falls under a share of the power of other cells."""
-
-    def outage(own, other):
-        return (np.abs(own) ** 2).sum(axis=1) < ratio * (np.abs(other) ** 2).sum(axis=1)
-
-    rate = stats.beta.cdf(ratio / (1 + ratio), branches, others)
-    return link(outage, rate, own=FADING | {"size": branches}, other=FADING | {"size": others})
-
-
-def pointing(sigma, sway=0.16):
-    """Light between swaying masts, in two slots of which one is lit."""
-
-    def wrong(slot, aim, noise):
-        caught = np.exp(-2 * (aim**2).sum(axis=1, keepdims=True))
-        return (caught * (np.arange(2) == slot) + noise).argmax(axis=1) != slot[:, 0]
-
-    def given(square):
-        return Q(np.exp(-2 * square) / math.sqrt(2) / sigma)
-
-    rate = over_positive(stats.expon(scale=2 * sway**2), given)
-    blocks = {"aim": {"size": 2, "sigma": sway}, "noise": {"size": 2, "sigma": sigma}}
-    return link(wrong, rate, slot=symbol_of(2), **blocks)
-
-
-def capacity(power, antennas=2, bits=6):
-    """An outage: two blocks that fade independently cannot carry a word between them."""
-
-    def outage(gains):
-        return np.log2(1 + (np.abs(gains) ** 2).sum(axis=2) / power).sum(axis=1) < bits
-
-    def given(first):
-        return stats.gamma.cdf(power * (2**bits / (1 + first / power) - 1), antennas)
-
-    rate = over_positive(stats.gamma(antennas), given)
-    return link(outage, rate, gains=FADING | {"size": [2, antennas]})
+    gains = FADING | {"size": [2, receivers]}
+    rate = combining(receivers, 0.5 / power)
+    return link(wrong, rate, antenna=symbol_of(2), gains=gains, noise=noise)
 
 
 # The link, its noise or threshold in the calibration, and one at which errors can be counted.
 LINKS = {
-    "a relay between two faded hops": (two_hops, 1e-3, 0.5),
-    "BPSK through a keyhole": (keyhole, 2e-5, 0.5),
-    "QPSK by noisy pilots": (pilots, 0.125, 0.35),
-    "common-mode noise on 4 pairs": (imbalance, 0.1, 0.4),
-    "sensing in uncertain noise": (sensing, 4.2, 1.7),
-    "a lock to the wrong delay": (acquisition, 0.17, 0.4),
-    "a weak user under a strong one": (superposed, 0.055, 0.2),
-    "an outage by other cells": (interference, 1e-3, 0.15),
-    "light between swaying masts": (pointing, 0.03, 0.3),
-    "an outage of capacity": (capacity, 1e-3, 0.1),
+    "an outage behind a repeater": (repeater, 2e-3, 0.5),
+    "DPSK from a wandering laser": (linewidth, 0.12, 0.45),
+    "an elastic buffer slips": (elastic_buffer, 0.032, 0.1),
+    "a late lane of a bus": (parallel_bus, 0.125, 0.4),
+    "three carriers overload a converter": (overload, 0.055, 0.25),
+    "a target missed in 8 pulses": (pulses, 1e-9, 0.02),
+    "an outage of any of 4 users": (multicast, 3e-4, 0.2),
+    "an outage of beamforming": (beamforming, 0.1, 2.5),
+    "a bubble in a flash converter": (bubble, 0.105, 0.3),
+    "a bit in the choice of antenna": (antenna_keying, 2e-3, 0.6),
 }
-HELD_OUT = {name: build(quiet) for name, (build, quiet, _) in LINKS.items()}
+HELD_OUT = in_quiet(LINKS)

@@ -9,7 +9,8 @@ import numpy as np
 from scipy import stats
 
 from benchmarks.exact import Q, over_positive
-from benchmarks.first_attempts import BITS, link
+from benchmarks.first_attempts import BITS, in_quiet, link
+from benchmarks.hard_cases import any_of
 
 
 def _over_fade(function, factor, branches):
@@ -65,9 +66,8 @@ def carriers(sigma, losses=(1, 1.15, 0.9), factor=8, branches=2):
         _over_fade(lambda gain, loss=loss: Q(gain / sigma / loss), factor, branches)
         for loss in losses
     ]
-    rate = -math.expm1(np.log1p(-np.array(each)).sum())
     blocks = _blocks([len(losses), branches], factor, sigma)
-    return link(lost, rate, bits=BITS | {"size": len(losses)}, **blocks)
+    return link(lost, any_of(*each), bits=BITS | {"size": len(losses)}, **blocks)
 
 
 # The link, its noise in the calibration, and noise in which errors can be counted.
@@ -77,4 +77,4 @@ LINKS = {
     "QPSK over 3 Rician branches": (qpsk, 0.1, 0.7),
     "a frame on 3 Rician carriers": (carriers, 0.06, 0.5),
 }
-RICIAN = {name: build(quiet) for name, (build, quiet, _) in LINKS.items()}
+RICIAN = in_quiet(LINKS)

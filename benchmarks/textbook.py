@@ -10,7 +10,7 @@ from scipy import integrate, linalg, stats
 
 from benchmarks import exact
 from benchmarks.exact import Q, faded_bpsk, over_normal
-from benchmarks.first_attempts import BITS, PHASE, link
+from benchmarks.first_attempts import BITS, PHASE, in_quiet, link
 from benchmarks.runs import Case
 
 _BIORTHOGONAL = np.vstack([linalg.hadamard(16), -linalg.hadamard(16)])
@@ -285,4 +285,4 @@ LINKS = {
     "PAM6 with six echoes": (pam6, 0.085, 0.3),
     "a short code after a feedback tap": (short_code, 0.21, 0.38),
 }
-TEXTBOOK = {name: build(quiet) for name, (build, quiet, _) in LINKS.items()}
+TEXTBOOK = in_quiet(LINKS)

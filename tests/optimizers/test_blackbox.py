@@ -5,6 +5,7 @@ import isbench
 from benchmarks.exact import Q
 from benchmarks.hard_cases import HARD_CASES
 from benchmarks.many_ways import MANY_WAYS
+from benchmarks.receivers import RECEIVERS
 from benchmarks.rician import RICIAN
 from benchmarks.textbook import TEXTBOOK
 from isbench.optimizers.blackbox import looks
@@ -67,6 +68,18 @@ def test_a_way_that_every_island_loses_is_found(name, seed):
     """With these seeds, exploring keeps only one value of the bit."""
     case = RICIAN[name]
     assert_right(case.run(seed=seed, target__precision=0.1, target__max_seconds=600), case.rate)
+
+
+@pytest.mark.parametrize(
+    ("name", "seed", "precision"),
+    [("QPSK by noisy pilots", 14_006, 0.1), ("a relay between two faded hops", 14_013, 0.03)],
+)
+def test_several_ways_that_lie_far_apart_are_all_covered(name, seed, precision):
+    """The first has eight ways, of which exploring meets three. The second has two deep fades."""
+    case = RECEIVERS[name]
+    found = case.run(seed=seed, target__precision=precision, target__max_seconds=600)
+    assert_right(found, case.rate)
+    assert found.decisions.estimate < 500_000
 
 
 def test_a_part_that_covers_only_its_own_witnesses_does_not_pass():

@@ -3,7 +3,7 @@ from dataclasses import replace
 import pytest
 
 import isbench
-from benchmarks import calibration, exact, held_out, rician, textbook
+from benchmarks import calibration, exact, held_out, receivers, rician, textbook
 from isbench.experiment.experiment import load
 from isbench.report.verdict import judge
 from tests.support import CONFIGS, assert_right
@@ -55,7 +55,10 @@ def test_references_by_quadrature_are_those_of_the_files():
     assert angle == pytest.approx(exact.best_angle(26), abs=0.02)
 
 
-@pytest.mark.parametrize("name", LINKS := textbook.LINKS | rician.LINKS | held_out.LINKS)
+LINKS = textbook.LINKS | receivers.LINKS | rician.LINKS | held_out.LINKS
+
+
+@pytest.mark.parametrize("name", LINKS)
 def test_a_links_formula_agrees_with_counting(name):
     """The search stays out of it, or the held-out links would come to tune it."""
     build, _, loud = LINKS[name]
