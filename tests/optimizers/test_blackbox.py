@@ -88,6 +88,14 @@ def test_a_part_that_covers_only_its_own_witnesses_does_not_pass():
     assert_right(case.run(seed=13_002, target__precision=0.1, target__max_seconds=600), case.rate)
 
 
+def test_a_centre_follows_a_signal_that_is_spread_over_many_samples():
+    """In loud noise, no one sample shows clearly that its noise opposes the carrier."""
+    case = TEXTBOOK["a missed preamble"]
+    found = case.run(target__precision=0.03, target__max_seconds=600)
+    assert_right(found, case.rate)
+    assert found.decisions.estimate < 500_000
+
+
 def test_a_failure_by_a_ratio_of_powers_is_found_though_louder_noise_does_nothing():
     case = TEXTBOOK["a false alarm over 24 cells"]
     assert_right(case.run(target__precision=0.05), case.rate)

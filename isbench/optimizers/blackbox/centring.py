@@ -10,8 +10,9 @@ from dataclasses import dataclass
 from typing import cast
 
 import numpy as np
+from scipy.special import chdtrc, ndtr
 
-from isbench.arrays import Floats
+from isbench.arrays import Bools, Floats
 from isbench.biasing.fitted.centred import Centred, Inner, inner_fits
 from isbench.biasing.fitted.cloud import Cloud
 from isbench.biasing.fitted.context import Context
@@ -50,8 +51,18 @@ def loud_shifts(space: Space, effort: Effort) -> Floats | None:
     features = context.features(normals)
     squares = (features**2).sum(axis=0)[:, None] + 1
     shifts = features.T @ normals / squares
-    clear = np.abs(shifts) > _CLEAR * normals.std(axis=0) / np.sqrt(squares)
-    return shifts * (clear & context.free) if (clear & context.free).any() else None
+    kept = _standing_out(shifts * np.sqrt(squares) / normals.std(axis=0), space) & context.free
+    return shifts * kept if kept.any() else None
+
+
+def _standing_out(scores: Floats, space: Space) -> Bools:
+    """Of shifts in standard errors: each by itself, or those of a block together, as where a
+    signal is spread over many samples."""
+    clear = np.abs(scores) > _CLEAR
+    for own in space.model.columns:
+        squares, count = (scores[:, own] ** 2 * ~clear[:, own]).sum(axis=1), own.stop - own.start
+        clear[chdtrc(count, squares) < 2 * ndtr(-_CLEAR), own] = True
+    return clear
 
 
 def race_about(shifts: Floats, cloud: Cloud, space: Space) -> Winners:
