@@ -20,7 +20,7 @@ from isbench.experiment.experiment import load
 
 CONFIGS = Path(__file__).parents[1] / "configs"
 AUTO = {"biasing": {"kind": "auto"}, "optimizer": {"kind": "auto"}}
-FIRST_SEED = 15_000  # lower seeds were used to develop the code
+FIRST_SEED = 16_000  # lower seeds were used to develop the code
 
 
 @dataclass(frozen=True)
