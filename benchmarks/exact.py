@@ -103,11 +103,8 @@ def pam(levels, taps, sigma, gray=False, curve=lambda values: values):
     return rate
 
 
-def codeword_after_one_tap(levels, tap, sigma, length, corrects, decisions):
-    """A codeword's failure behind one decided tap, with `decisions` to each of its symbols.
-
-    The last error is the state of a Markov chain, followed with the count of wrong symbols.
-    """
+def _error_steps(levels, tap, sigma):
+    """[last error, next error] behind one decided tap: to a right decision, and to a wrong one."""
     errors, sent = np.arange(1 - levels, levels), np.arange(levels)
     edges = np.concatenate([[-np.inf], 2 * sent[:-1] + 1, [np.inf]])
     steps = np.zeros((errors.size, errors.size))
@@ -115,12 +112,26 @@ def codeword_after_one_tap(levels, tap, sigma, length, corrects, decisions):
         scores = (edges - 2 * level - 2 * tap * errors[last]) / sigma
         chances = np.where(scores[:-1] > 0, -np.diff(Q(scores)), np.diff(Q(-scores)))
         steps[last, level - sent + levels - 1] += chances / levels
-    right, wrong = steps * (errors == 0), np.zeros_like(steps)
-    clean = np.eye(errors.size)
+    return steps * (errors == 0), steps * (errors != 0)
+
+
+def _word_steps(right, wrong, decisions):
+    """The same across some decisions: with none of them wrong, and with any."""
+    clean, spoilt = np.eye(len(right)), np.zeros_like(right)
     for _ in range(decisions):
-        clean, wrong = clean @ right, wrong @ steps + clean @ (steps * (errors != 0))
-    counts = np.zeros((corrects + 1, errors.size))
-    counts[0], failed = np.linalg.matrix_power(steps, 4096)[levels - 1], 0.0
+        clean, spoilt = clean @ right, spoilt @ (right + wrong) + clean @ wrong
+    return clean, spoilt
+
+
+def codeword_after_one_tap(levels, tap, sigma, length, corrects, decisions):
+    """A codeword's failure behind one decided tap, with `decisions` to each of its symbols.
+
+    The last error is the state of a Markov chain, followed with the count of wrong symbols.
+    """
+    steps = _error_steps(levels, tap, sigma)
+    clean, wrong = _word_steps(*steps, decisions)
+    counts = np.zeros((corrects + 1, len(clean)))
+    counts[0], failed = np.linalg.matrix_power(sum(steps), 4096)[levels - 1], 0.0
     for _ in range(length):
         moved = counts @ wrong
         counts, failed = counts @ clean, failed + moved[-1].sum()
@@ -160,3 +171,21 @@ def error_events(generators, bits, ebn0_db, heaviest=40):
         paths[0] = 0
     chances = Q(np.sqrt(2 * np.arange(heaviest) / len(generators) * 10 ** (ebn0_db / 10)))
     return ended @ chances / [1, bits]
+
+
+def flit_lost(levels, tap, sigma, words, each, groups, lead=0):
+    """The chance that some group has two wrong words, behind one decided tap. A word has `each`
+    symbols, and the groups take the words in turn, after `lead` symbols that do not count.
+
+    The last error is the state of a Markov chain, followed with the groups that have a wrong word.
+    """
+    right, wrong = _error_steps(levels, tap, sigma)
+    clean, spoilt = _word_steps(right, wrong, each)
+    states, failed = np.zeros((2**groups, len(right))), 0.0
+    states[0] = np.linalg.matrix_power(right + wrong, lead)[levels - 1]
+    for word in range(words):
+        marked = np.arange(2**groups) >> word % groups & 1 == 1
+        moved, states = states @ spoilt, states @ clean
+        states[marked] += moved[~marked]
+        failed += moved[marked].sum()
+    return failed

@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 import tempfile
+from collections import Counter
 from collections.abc import Iterable
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field, replace
@@ -65,6 +66,23 @@ def seconds(point):
     return point.seconds.search + point.seconds.estimate
 
 
+def work_of(points):
+    """The families that drew for these runs, and the probes that met their ways to fail."""
+    families, probes = set(), set()
+    for point in points:
+        parts = point.biasing.get("found", {}).get("parts", [])
+        families |= {part["kind"] for part in parts}
+        families |= {"cooling"} if "islands" in point.diagnostics else set()
+        probes |= set(point.optimizer.get("curves", {}).get("met_by", []))
+    return {"families": " ".join(sorted(families)), "probes": " ".join(sorted(probes))}
+
+
+def tally_work(rows):
+    for key in ("families", "probes"):
+        counts = Counter(name for row in rows for name in row[key].split())
+        Table(key, *counts).row("links that they served", *counts.values())
+
+
 @dataclass(frozen=True)
 class Seeds:
     """One case on many seeds. The arrays cover the `ok` runs."""
@@ -116,11 +134,15 @@ def _one(item):
     return _running[-1](item)
 
 
-def in_parallel(function, items):
-    """Each item has one core, and all cores are used."""
+def in_turn(function, items):
+    """Each item has one core, and all cores are used. The answers come as they are ready."""
     _running.append(function)
     with ProcessPoolExecutor(mp_context=get_context("fork")) as pool:
-        return list(pool.map(_one, items))
+        yield from pool.map(_one, items)
+
+
+def in_parallel(function, items):
+    return list(in_turn(function, items))
 
 
 def over_seeds(case, seeds: Iterable[int], **overrides):
