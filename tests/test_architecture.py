@@ -7,7 +7,8 @@ from tests.support import ROOT
 # Each may import only those before it.
 LAYERS = [
     *("version", "errors", "limits", "arrays", "spec", "user_code", "files", "compiled"),
-    *("noise", "model", "systems", "biasing", "estimation", "optimizers", "design"),
+    *("noise", "model", "smc", "proposals", "systems", "biasing", "estimation", "search"),
+    *("optimizers", "design"),
     *("experiment", "report", "execution", "pipeline", "api", "cli", "__init__", "__main__"),
 ]
 NUMERICAL = LAYERS[LAYERS.index("noise") : LAYERS.index("experiment")]
@@ -48,6 +49,6 @@ def test_the_numerical_layers_never_print_or_read_files():
 
 
 def test_methods_know_no_link():
-    methods = ("biasing", "estimation", "optimizers", "design")
+    methods = ("smc", "proposals", "search", "biasing", "estimation", "optimizers", "design")
     for path in (path for path in SOURCES if layer_of(path) in methods):
         assert not [name for name in imports(path) if name.startswith("isbench.systems")], path

@@ -2,8 +2,8 @@
 
 from isbench.biasing.base import Biasing
 from isbench.biasing.cooling import Cooling
-from isbench.biasing.fitted.epsilon_mixture import EpsilonMixture
-from isbench.biasing.fitted.mixture import Fitted, Mixture
+from isbench.biasing.epsilon_mixture import EpsilonMixture
+from isbench.biasing.fitted import Fitted, Mixture
 from isbench.biasing.maps.fill import Fill
 from isbench.biasing.maps.input_level import InputLevel
 from isbench.biasing.maps.quasi_translation import QuasiTranslation

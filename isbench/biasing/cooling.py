@@ -13,7 +13,6 @@ from isbench.model.proposal import Proposal
 @dataclass(frozen=True, eq=False)
 class CoolingFamily(Family):
     optimizer = "pilot"
-    thorough_with = ("pilot",)
 
     def proposal(self, found: Found) -> Proposal:
         raise NotImplementedError("cooling draws no independent decisions")

@@ -3,13 +3,14 @@
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from isbench.arrays import Floats
-from isbench.biasing.fitted.families import AnyPart
-from isbench.biasing.fitted.gaussian.component import Component
-from isbench.biasing.schedule import Handover, Schedule
+from isbench.biasing.stored import migrated
 from isbench.errors import misfit
+from isbench.proposals import AnyPart
+from isbench.proposals.gaussian import Component
+from isbench.smc.schedule import Handover, Schedule
 from isbench.spec import Count, Flag, Numbers, Real, Rows, Spec, Text, Whole
 
 
@@ -27,7 +28,7 @@ class Found(Spec):
     log_masses: Rows | None = None
     components: list[Component] | None = None
     parts: list[AnyPart] | None = None
-    schedules: list[Schedule] | None = None
+    schedules: Annotated[list[Schedule], Field(max_length=1)] | None = None
     split: Handover | None = None  # between the parts and the schedules, where there are both
     shares: Numbers | None = None  # of the decisions
     stratum: Whole | None = None  # the worst one, where that was asked for
@@ -37,11 +38,21 @@ class Found(Spec):
     planned: Count | None = None  # the decisions that the audit assumed
     least: Count | None = None  # the fewest with which its findings do no harm
     doubts: list[Text] | None = None  # that make the estimate unreliable
+    audit: Text | None = None  # what it would have met, in plain words
+    outdated: Flag | None = None  # an earlier release stored it, in a form that is gone
+
+    _migrated = model_validator(mode="before")(migrated)
 
     @classmethod
     def of(cls, **parts: Any) -> "Found":
         """From a search's own arrays, which need no validation."""
         return cls.model_construct(**parts)
+
+    @property
+    def needs_search(self) -> bool:
+        """It is out of date, or a blend that was confirmed with no audit of stated power."""
+        unaudited = self.parts and self.confirmed and not (self.audit or self.split)
+        return bool(self.outdated or unaudited)
 
     def but(self, **parts: Any) -> Self:
         return self.model_copy(update=parts)

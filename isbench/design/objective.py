@@ -15,8 +15,8 @@ from isbench.estimation.streams import Stream
 from isbench.estimation.target import Target
 from isbench.model.model import Model
 from isbench.optimizers.base import NoOptimizer, Optimizer
-from isbench.optimizers.search import BudgetSpent, Search
 from isbench.optimizers.tuning import Tuned, tune
+from isbench.search.context import BudgetSpent, Search
 
 _SECTIONS = 50
 _ROUGHEST = 0.1  # relative error: beyond it a logarithm is neither unbiased nor normal

@@ -9,7 +9,7 @@ from isbench.design.objective import Objective
 from isbench.design.robbins_monro import reach_level
 from isbench.design.spec import Design
 from isbench.estimation.intervals import normal_quantile
-from isbench.optimizers.search import BudgetSpent
+from isbench.search.context import BudgetSpent
 
 METHODS = {"robbins-monro": reach_level, "kiefer-wolfowitz": minimise}
 

@@ -1,10 +1,13 @@
 """What an estimator gives back, and how it spreads its work."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Protocol, TypeVar
 
 from isbench.estimation.tally import Tally
+from isbench.estimation.target import Budget
+from isbench.model.deadline import OutOfTime
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
@@ -15,6 +18,17 @@ class Mapper(Protocol):
         self, function: Callable[[Item], Answer], items: Iterable[Item], /
     ) -> Iterator[Answer]:
         """The builtin `map`, or one that spreads the work and keeps its order."""
+
+
+def in_time(answers: Iterable[Answer], budget: Budget) -> Iterator[Answer]:
+    """Those that come before the deadline, and the one that passes it."""
+    try:
+        for answer in answers:
+            yield answer
+            if budget.seconds_left <= 0:
+                return
+    except OutOfTime:
+        budget.deadline = -math.inf
 
 
 @dataclass(frozen=True, eq=False)

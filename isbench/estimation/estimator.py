@@ -14,7 +14,7 @@ import numpy as np
 
 from isbench.arrays import Floats
 from isbench.estimation.diagnostics import Diagnostics
-from isbench.estimation.estimate import Estimate, Mapper
+from isbench.estimation.estimate import Estimate, Mapper, in_time
 from isbench.estimation.sampler import Batch, Sampler, chunk_rows
 from isbench.estimation.streams import Stream
 from isbench.estimation.tally import Tally
@@ -117,26 +117,20 @@ class Estimator:
             if wanted == 0:
                 return tally, bool(tally and tally.total > 0)
             sizes = self._batch_sizes(min(wanted, self.budget.decisions_left // draws))
-            started, spent = self.budget.seconds_left, self.budget.spent
             if not sizes:
                 return tally, False
             shares = self._shares(tally)
             work = [Batch(n, shares, stream.child(batches + i)) for i, n in enumerate(sizes)]
             batches += len(work)
-            for part in self.mapper(self.sampler, work):
+            for part in in_time(self.mapper(self.sampler, work), self.budget):
                 tally = tally + part if tally else part
                 self.budget.spent += part.rows * draws
                 self.report(self._estimate([*earlier, tally], False))
-                seconds = started - self.budget.seconds_left
-                self.budget.pace = seconds / (self.budget.spent - spent)
-                if self.budget.seconds_left <= 0:
-                    return tally, self._met(tally, rows)
+            if self.budget.seconds_left <= 0:
+                return tally, False
 
     def _precise(self, tally: Tally) -> bool:
         return tally.relative_error <= self.target.precision
-
-    def _met(self, tally: Tally, rows: int | None) -> bool:
-        return self._precise(tally) if rows is None else tally.rows >= rows and tally.total > 0
 
     def _remaining(self, tally: Tally | None, rows: int) -> int:
         """The next round of a run of fixed length, which starts short if it must learn shares."""
@@ -198,12 +192,8 @@ class Estimator:
         if model.opaque or model.slow:
             smallest = 0 if model.slow else _OPAQUE_SMALLEST
             largest = min(largest, max(math.ceil(rows / _OPAQUE_PIECES), smallest), 2**16)
-        # No batch may run far past the deadline.
-        affordable = self.budget.affordable / model.draws
-        largest = max(int(min(affordable / 2, largest)), 2 * sections)
+        largest = max(largest, 2 * sections)
         rows = min(rows, largest * _ROUND_BATCHES)
-        if self.budget.slow:  # then a round is cut to the time that is left
-            rows = int(min(rows, affordable))
         if rows < 2:
             return []
         count = math.ceil(rows / largest)

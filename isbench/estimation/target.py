@@ -8,8 +8,6 @@ from pydantic import Field, model_validator
 
 from isbench.spec import Count, Fraction, Positive, Rate, Spec
 
-SLOW_PACE = 2e-4  # seconds of a decision
-
 
 class Target(Spec):
     """When an estimate is finished, and what it may cost."""
@@ -32,12 +30,15 @@ class Target(Spec):
 
 @dataclass
 class Budget:
-    """What one point has left, for its search and its estimate together."""
+    """What one point has left, for its search and its estimate together.
+
+    The decisions may shape a plan. The deadline only ever stops a run, so that a slow machine or
+    model gives the same numbers as a quick one, or says that it has not finished.
+    """
 
     decisions: int
     deadline: float
     spent: int = field(default=0, init=False)
-    pace: float = field(default=0.0, init=False)  # seconds of a decision, as last measured
 
     @classmethod
     def starting_now(cls, decisions: int, seconds: float) -> "Budget":
@@ -50,12 +51,3 @@ class Budget:
     @property
     def seconds_left(self) -> float:
         return self.deadline - time.monotonic()
-
-    @property
-    def affordable(self) -> float:
-        """The decisions that are left, in the time that is left."""
-        return min(self.decisions_left, max(self.seconds_left, 0) / max(self.pace, 1e-30))
-
-    @property
-    def slow(self) -> bool:
-        return self.pace > SLOW_PACE

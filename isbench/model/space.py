@@ -8,17 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from isbench.arrays import Floats, Ints
+from isbench.arrays import Bools, Floats, Ints
 from isbench.model.model import Inputs, Model, Outcome
 from isbench.noise.distribution import NORMAL_REACH
 
 _MOST_ENTRIES = 2**20  # of a batch of points
-_LOUDNESS = (1 / 3, 1 / 2)  # of the distance to failure
-
-
-def loudnesses(distance: float) -> list[float]:
-    """In which a way to fail at this distance is met many times."""
-    return [max(share * distance, 1.5) for share in _LOUDNESS]
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +37,15 @@ class Points:
             np.concatenate([part.margins for part in parts]),
         )
 
+    @staticmethod
+    def none(size: int) -> "Points":
+        return Points(np.empty((0, size)), np.empty(0), np.empty(0))
+
+    def put(self, rows: Any, others: "Points") -> None:
+        """In place."""
+        self.normals[rows], self.log_scores[rows] = others.normals, others.log_scores
+        self.margins[rows] = others.margins
+
     @property
     def failures(self) -> "Points":
         return self[self.log_scores > -np.inf]
@@ -62,9 +65,9 @@ class Space:
         return self.model.size
 
     @cached_property
-    def data(self) -> Floats:
-        """1 for each input that is a data symbol, and 0 for the noise."""
-        return self.model.per_input([block.is_data for block in self.model.blocks])
+    def noise(self) -> Bools:
+        """The inputs that are no data symbols."""
+        return self.model.per_input([block.is_data for block in self.model.blocks]) == 0
 
     def batches(self, rows: int) -> Iterator[int]:
         """So many rows, in batches that fit in memory."""
@@ -95,11 +98,8 @@ class Space:
 
     def probe(self, rows: int, loudness: float = 1.0) -> Points:
         """Data symbols get no louder, or their middle values would vanish."""
-        scales = np.where(self.data > 0, 1.0, loudness)
+        scales = np.where(self.noise, loudness, 1.0)
         sizes = self.batches(rows)
         return Points.joined(
             [self.at(scales * self.rng.standard_normal((n, self.size))) for n in sizes]
         )
-
-    def loud_probes(self, distance: float, rows: int) -> Iterator[Points]:
-        return (self.probe(rows, loudness) for loudness in loudnesses(distance))

@@ -6,7 +6,7 @@ from typing import Literal
 from isbench.biasing.base import Family
 from isbench.biasing.found import Found
 from isbench.optimizers.direction import with_direction
-from isbench.optimizers.search import Search, Searched
+from isbench.search.context import Search, Searched
 from isbench.spec import Spec
 
 
@@ -55,5 +55,5 @@ class Analytic(Optimizer):
         return None if family.solvable else "has no closed form for this biasing, system and noise"
 
     def run(self, family: Family, start: Found | None, search: Search) -> Searched:
-        kept = {key: getattr(start, key, None) for key in ("margin", "candidates")}
+        kept = {key: getattr(start, key, None) for key in ("margin", "candidates", "audit")}
         return Searched(family.solve(search).but(**kept))

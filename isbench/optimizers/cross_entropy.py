@@ -3,13 +3,13 @@
 from typing import Literal
 
 from isbench.biasing.base import Family
-from isbench.biasing.fitted.mixture import FittedFamily
+from isbench.biasing.fitted import FittedFamily
 from isbench.biasing.found import Found
 from isbench.biasing.maps.affine import AffineFamily
 from isbench.optimizers.base import Optimizer
-from isbench.optimizers.blackbox.route import take_route
 from isbench.optimizers.descent import Descent
-from isbench.optimizers.search import Search, Searched
+from isbench.search.context import Search, Searched
+from isbench.search.route import Route
 
 
 class CrossEntropy(Optimizer):
@@ -24,6 +24,6 @@ class CrossEntropy(Optimizer):
 
     def run(self, family: Family, start: Found | None, search: Search) -> Searched:
         if isinstance(family, FittedFamily):
-            return take_route(family, search)
+            return Route(family, search).take(start)
         assert isinstance(family, AffineFamily)
         return Descent(family, start, search, power=1).run()

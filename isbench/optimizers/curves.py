@@ -18,7 +18,7 @@ from isbench.biasing.base import AmountFamily, Family, shares_from
 from isbench.biasing.found import Found
 from isbench.optimizers.base import Optimizer
 from isbench.optimizers.direction import with_direction
-from isbench.optimizers.search import BudgetSpent, Search, Searched
+from isbench.search.context import BudgetSpent, Search, Searched
 from isbench.spec import Count
 
 FIRST_DECISIONS, MOST_DECISIONS = 40, 5_000

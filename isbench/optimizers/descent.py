@@ -16,7 +16,7 @@ from isbench.biasing.maps.affine import AffineFamily, origin
 from isbench.biasing.maps.directed import DirectedFamily
 from isbench.model.model import Inputs
 from isbench.optimizers.direction import with_direction
-from isbench.optimizers.search import BudgetSpent, Search, Searched
+from isbench.search.context import BudgetSpent, Search, Searched
 
 _ROWS_PER_PARAMETER, _LEAST_ROWS, _MOST_ROWS = 16, 400, 16_000
 _MOST_ENTRIES = 2**21  # of the gradients held at once

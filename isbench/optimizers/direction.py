@@ -6,7 +6,7 @@ from isbench.arrays import Floats, unit
 from isbench.biasing.base import Family
 from isbench.biasing.found import Found
 from isbench.biasing.maps.directed import DirectedFamily
-from isbench.optimizers.search import Search
+from isbench.search.context import Search
 
 _ROWS_PER_INPUT, _LEAST_ROWS = 20, 1_000
 _MOST_ENTRIES = 2**23

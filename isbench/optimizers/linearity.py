@@ -4,9 +4,6 @@ In Gaussian noise the faces of the black-box route do better. In other noise, or
 symbols, a linear margin is curved in normal space, and tilting spares the whole exploration.
 """
 
-import math
-from itertools import chain
-
 import numpy as np
 
 from isbench.arrays import Floats
@@ -17,12 +14,14 @@ from isbench.model.model import Model
 from isbench.model.space import Points
 from isbench.noise.gaussian import Gaussian
 from isbench.optimizers.base import Analytic
-from isbench.optimizers.blackbox.heatings import quiet_probes
 from isbench.optimizers.method import Method
-from isbench.optimizers.search import Search
+from isbench.search import probes
+from isbench.search.context import Search
+from isbench.search.power import Power
+from isbench.search.ways import Cover, Way
 
 _MOST_INPUTS = 900
-_SPARE_PROBES, _LOUD_PROBES, _QUIET_PROBES = 60, 1_000, 40
+_SPARE_PROBES, _PROBES = 60, 2_000
 _TOLERANCE = 1e-9
 _CANDIDATES = 8  # draws that are screened for each call
 
@@ -34,7 +33,7 @@ def tilting_if_linear(model: Model, search: Search) -> Method | None:
     space = search.space(model)
 
     def seen(points: Points) -> tuple[Floats, Floats]:
-        inputs = model.from_normal(points.normals, np.zeros(len(points), dtype=np.intp))
+        inputs = space.inputs(points.normals)
         return np.column_stack([np.ones(len(points)), *inputs]), points.margins
 
     def fits(inputs: Floats, margins: Floats) -> bool:
@@ -56,8 +55,14 @@ def tilting_if_linear(model: Model, search: Search) -> Method | None:
     assert isinstance(family, TiltingFamily)
     assert family.saddle_points is not None
     log_bound, mean_margin = family.moments(family.saddle_points)
-    distance = math.sqrt(max(-2 * log_bound[0], 0))
-    probes = chain(space.loud_probes(distance, _LOUD_PROBES), quiet_probes(space, _QUIET_PROBES))
-    if mean_margin[0] > 0 or not all(fits(*seen(one)) for one in probes):
+    if mean_margin[0] > 0:
         return None
-    return Method(biasing, Analytic(), family)
+    cover, power = (
+        Cover((Way(np.ones(model.size, dtype=bool), float(log_bound[0])),)),
+        Power(space, 1),
+    )
+    if not fits(*seen(points := space.at(probes.mixed(space, cover, _PROBES)))):
+        return None
+    power.see(points.normals, cover)
+    found = Found.of(margin=margin, candidates=_CANDIDATES, audit=power.statement(cover))
+    return Method(Tilting(found=found), Analytic(), family)

@@ -6,13 +6,15 @@ from dataclasses import dataclass
 
 from isbench.biasing import BIASINGS
 from isbench.biasing.base import Biasing, Family
+from isbench.biasing.fitted import Fitted
 from isbench.biasing.found import Found
 from isbench.errors import Refusal
 from isbench.model.model import Model
 from isbench.optimizers import OPTIMIZERS
 from isbench.optimizers.base import Optimizer
-from isbench.optimizers.blackbox import shortcuts
+from isbench.optimizers.cross_entropy import CrossEntropy
 from isbench.optimizers.direction import lacks_direction
+from isbench.search import derivatives
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +43,10 @@ class Method:
 
 def pair(model: Model, biasing: Biasing, optimizer: Optimizer) -> Method:
     """Costs no decisions, so a whole experiment can be checked before any of it runs."""
+    if biasing.found and biasing.kind in ("fitted", "cooling") and biasing.found.needs_search:
+        stored = None if biasing.found.outdated else biasing.found
+        biasing = Fitted(conditional=biasing.conditional, inner=biasing.inner, found=stored)
+        optimizer = CrossEntropy()
     if biasing.kind == "auto":
         return _automatic(model, biasing, optimizer)
     try:
@@ -116,7 +122,7 @@ def _preferences(model: Model, asked: str | None) -> Iterator[tuple[str, str]]:
     if not outer:
         yield "none", stage
     elif smooth:
-        if stage == "exact" and staged.strata.size == 1 and staged.size <= shortcuts.MOST_INPUTS:
+        if stage == "exact" and staged.strata.size == 1 and staged.size <= derivatives.MOST_INPUTS:
             yield "fitted", stage
         yield from [("tilting", "none")] * (not asked)
         yield "translation-scaling", stage

@@ -6,14 +6,13 @@ from isbench.biasing.base import Family
 from isbench.biasing.cooling import CoolingFamily
 from isbench.biasing.found import Found
 from isbench.optimizers.base import Optimizer
-from isbench.optimizers.blackbox.effort import Effort
-from isbench.optimizers.blackbox.exploration import easiest_path
-from isbench.optimizers.blackbox.last_resort import plan_cooling, trial
-from isbench.optimizers.search import Search, Searched
+from isbench.search import cooling, heating
+from isbench.search.context import Search, Searched
+from isbench.search.effort import Effort
 
 
 class Pilot(Optimizer):
-    """Cools a trial island along each path to failure, and freezes those that matter."""
+    """Cools a trial island along the easiest path to failure, and freezes its steps."""
 
     kind: Literal["pilot"] = "pilot"
 
@@ -21,5 +20,6 @@ class Pilot(Optimizer):
         return None if isinstance(family, CoolingFamily) else "needs cooling"
 
     def run(self, family: Family, start: Found | None, search: Search) -> Searched:
-        space, effort = search.space(family.model), Effort(search)
-        return plan_cooling(trial(space, easiest_path(space, effort), effort), effort)
+        space = search.space(family.model)
+        path = heating.easiest(space, Effort(search.precision).splitting)
+        return cooling.alone(path, cooling.trial(space, path), search)

@@ -10,7 +10,7 @@ from isbench.biasing.maps.affine import AffineFamily
 from isbench.errors import Refusal
 from isbench.optimizers.base import Optimizer
 from isbench.optimizers.descent import Descent
-from isbench.optimizers.search import Search, Searched
+from isbench.search.context import Search, Searched
 from isbench.spec import Count, Flag, Positive
 
 

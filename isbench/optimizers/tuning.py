@@ -9,32 +9,33 @@ import numpy as np
 from isbench.arrays import Floats
 from isbench.biasing.base import Biasing
 from isbench.biasing.cooling import Cooling, CoolingFamily
-from isbench.biasing.fitted.blend import Blend
-from isbench.biasing.fitted.mixture import FittedFamily
+from isbench.biasing.fitted import FittedFamily
 from isbench.biasing.found import Found
 from isbench.errors import misfit
-from isbench.estimation.cooling.estimator import IslandEstimator
-from isbench.estimation.cooling.section import Islands
 from isbench.estimation.estimate import Estimate, Mapper
 from isbench.estimation.estimator import Estimator, Plan
+from isbench.estimation.islands import IslandEstimator
 from isbench.estimation.sampler import Sampler
+from isbench.estimation.section import Islands
 from isbench.estimation.streams import Stream
 from isbench.estimation.target import Budget, Target
 from isbench.model.checks import check_repeatable, repeating_cost
+from isbench.model.deadline import until
 from isbench.model.derived import one_stratum
 from isbench.model.model import Model
 from isbench.optimizers.base import Optimizer
-from isbench.optimizers.blackbox.exploration import NoErrorsFound
 from isbench.optimizers.linearity import tilting_if_linear
 from isbench.optimizers.method import Method, counting, pair
 from isbench.optimizers.pilot import Pilot
-from isbench.optimizers.search import BudgetSpent, CountingIsCheaper, Search, Searched
 from isbench.optimizers.worst import worst_stratum
+from isbench.proposals.part import Blend
+from isbench.search.context import BudgetSpent, CountingIsCheaper, NoErrorsFound, Search, Searched
 
 _GLANCE, _GLANCE_ERRORS = (48, 352), 20  # decisions, of which the first must show an error
 # What a search and its estimate cost at most, in decisions: counting wins below that.
 _COST_OF_BIASING = {"analytic": 40_000, "sgd": 10_000, "cross-entropy": 150_000}
 _REPEATED_ROWS = 64
+_OUT_OF_DATE = "The stored search is out of date, so it was made again. Keep the new resolved file."
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,9 +76,12 @@ class Tuned:
     ) -> Estimate | None:
         """The final estimate. Nothing, if the budget allows none."""
         family, found = self.method.family, self.found
+        model = until(budget.deadline, family.model)
         if self._cools:
-            return IslandEstimator(self._islands(), target, budget, stream, mapper, report).run()
-        sampler = Sampler(family.model, family.proposal(found), target.sections, self.method.plain)
+            return IslandEstimator(
+                self._islands(model), target, budget, stream, mapper, report
+            ).run()
+        sampler = Sampler(model, family.proposal(found), target.sections, self.method.plain)
         decisions = found.least or 0, found.planned or 0
         plan = Plan(found.variation, *decisions, bool(found.confirmed), found.missed or 0.0)
         return Estimator(sampler, self.shares, target, budget, stream, mapper, report, plan).run()
@@ -85,7 +89,7 @@ class Tuned:
     def check(self) -> None:
         """Refuses what does not fit the model."""
         if self._cools:
-            self._islands().check()
+            self._islands(self.method.family.model)
         else:
             self.method.family.proposal(self.found)
 
@@ -96,12 +100,16 @@ class Tuned:
             isinstance(family, FittedFamily) and bool(self.found.split)
         )
 
-    def _islands(self) -> Islands:
-        found, model = self.found, self.method.family.model
-        if not found.schedules or (found.split and not found.parts):
+    def _islands(self, model: Model) -> Islands:
+        found = self.found
+        if not (found.schedules and found.schedules[0].fits(model)) or (
+            found.split and not found.parts
+        ):
             raise misfit("schedules")
-        beside = (Blend(found.parts, model), found.split) if found.parts and found.split else None
-        return Islands(model, found.schedules, beside)
+        beside = (
+            (Blend.of(found.parts, model), found.split) if found.parts and found.split else None
+        )
+        return Islands(model, found.schedules[0], beside)
 
 
 def tune(model: Model, biasing: Biasing, optimizer: Optimizer, search: Search) -> Tuned:
@@ -114,9 +122,8 @@ def tune(model: Model, biasing: Biasing, optimizer: Optimizer, search: Search) -
     except BudgetSpent:
         reason = "The budget ran out during the search. Raise max_decisions or max_seconds."
         doubts = ["the worst pattern was not found"] if model.worst_only else None
-        return Tuned(
-            model, counting(model), Searched(Found.of(doubts=doubts), warnings=(reason,)), True
-        )
+        searched = Searched(Found.of(doubts=doubts), warnings=(reason,), cut_short=True)
+        return Tuned(model, counting(model), searched, True)
     except NoErrorsFound as nothing:
         tuned = Tuned(model, counting(model), Searched(Found.of(), warnings=(str(nothing),)), True)
     return tuned.with_found(stratum=stratum)
@@ -136,16 +143,18 @@ def _tune(model: Model, biasing: Biasing, optimizer: Optimizer, search: Search) 
         searched = method.optimizer.run(method.family, method.stated, search)
     except CountingIsCheaper:
         method, searched = counting(model), Searched(Found.of())
+    pooled = method.family.count < model.strata.size  # a rare stratum can then be overlooked
+    thorough = free_choice or (method.self_checking and not pooled)
     if searched.found.schedules and not searched.found.parts:  # the route's last resort
         keys = method.biasing.model_dump(include={"conditional", "inner"})
         method = pair(model, Cooling.model_validate(keys), Pilot())
-    pooled = method.family.count < model.strata.size  # a rare stratum can then be overlooked
-    thorough = free_choice or (method.self_checking and not pooled)
+    if biasing.found and biasing.found.needs_search:
+        searched = replace(searched, warnings=(*searched.warnings, _OUT_OF_DATE))
     if method.optimizer.kind != "none" and thorough and not searched.cut_short:
         searched = replace(searched, found=searched.found.but(confirmed=True))
     tuned = Tuned(model, method, searched)
     unproven = model.opaque and search.budget.spent > spent and not searched.repeatable
-    if unproven and search.budget.decisions_left > 10_000:
+    if unproven and not searched.cut_short and search.budget.decisions_left > 10_000:
         # Near the boundary, a function's own random numbers show even in booleans.
         strata = np.zeros(_REPEATED_ROWS, dtype=np.intp)
         inputs = (

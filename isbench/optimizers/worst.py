@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from isbench.arrays import Floats, Ints, log_sum_exp, normalized
-from isbench.biasing.fitted.mixture import FittedFamily
+from isbench.biasing.fitted import FittedFamily
 from isbench.biasing.found import Found
 from isbench.biasing.none import AutoBiasing
 from isbench.errors import misfit
@@ -14,7 +14,7 @@ from isbench.model.derived import ranking
 from isbench.model.model import Model
 from isbench.optimizers.base import AutoOptimizer
 from isbench.optimizers.method import pair
-from isbench.optimizers.search import Search
+from isbench.search.context import Search
 
 _FIRST_ROWS, _ROUNDS = 500, 5
 _POOLED = 10  # times the rows, where all strata share them

@@ -8,11 +8,11 @@ from isbench.estimation.streams import Stream
 from isbench.estimation.target import Target
 from isbench.model.model import Model
 from isbench.optimizers.base import AutoOptimizer
-from isbench.optimizers.search import Search
 from isbench.optimizers.tuning import tune
 from isbench.pipeline.record import details_of, other_of, others_of
 from isbench.pipeline.status import judge
 from isbench.report.result import Point
+from isbench.search.context import Search
 
 FINEST, MOST_DECISIONS = 0.02, 300_000  # its precision and its budget
 

@@ -10,7 +10,6 @@ from itertools import pairwise
 
 import numpy as np
 
-from isbench.biasing.fitted.louder import Louder
 from isbench.biasing.found import Found
 from isbench.errors import ExperimentError
 from isbench.experiment.experiment import Experiment
@@ -19,8 +18,9 @@ from isbench.model.model import Model
 from isbench.noise.base import LEVEL_KEYS
 from isbench.noise.block import Block
 from isbench.noise.gaussian import Gaussian
-from isbench.optimizers.search import Quieter
+from isbench.proposals.part import Louder
 from isbench.report.result import Point
+from isbench.search.context import Quieter
 
 _FURTHEST = 1.6  # ratio of deviations, over which a search is carried
 

@@ -14,11 +14,11 @@ from isbench.estimation.streams import Stream
 from isbench.estimation.target import Budget, Target
 from isbench.experiment.settings import Settings
 from isbench.model.model import Model
-from isbench.optimizers.search import Quieter, Search
 from isbench.optimizers.tuning import tune
 from isbench.pipeline import companion, second_opinion
 from isbench.pipeline.record import Prepared, record
 from isbench.report.result import Point
+from isbench.search.context import Quieter, Search
 
 _SEARCH, _ESTIMATE, _DESIGN, _OPINION, _COMPANION = range(5)  # keys of a point's random streams
 _DESIGN_SHARE = 0.8  # of the budget
@@ -70,7 +70,7 @@ class PointRun:
         search.warm, search.quieter = self.job.warm, self.job.quieter
         tuned = tune(settings.model(), settings.biasing, settings.optimizer, search)
         seconds = time.perf_counter() - started
-        return Prepared(settings, tuned, designed, budget.spent, seconds, budget.pace)
+        return Prepared(settings, tuned, designed, budget.spent, seconds)
 
     def _design(self, settings: Settings) -> Designed:
         assert settings.design is not None
@@ -148,9 +148,7 @@ def _what_is_left(prepared: Prepared) -> Budget:
     left = target.max_decisions - prepared.decisions
     if prepared.tuned.hopeless:
         left = min(left, max(_WHEN_HOPELESS, target.decisions or 0))
-    budget = Budget.starting_now(left, target.max_seconds - prepared.seconds)
-    budget.pace = prepared.pace
-    return budget
+    return Budget.starting_now(left, target.max_seconds - prepared.seconds)
 
 
 def _share_done(estimate: Estimate, target: Target) -> float:

@@ -1,5 +1,6 @@
 """What can be found wrong with an experiment before any of it runs."""
 
+import math
 from contextlib import suppress
 
 import numpy as np
@@ -10,11 +11,12 @@ from isbench.experiment.experiment import Experiment, named
 from isbench.experiment.settings import Settings
 from isbench.experiment.validation import Mistakes, collecting
 from isbench.model.checks import first_check
+from isbench.model.deadline import until
 from isbench.model.derived import one_stratum
 from isbench.model.model import Inputs, Model
 from isbench.optimizers.method import pair
-from isbench.optimizers.search import Searched
 from isbench.optimizers.tuning import Tuned
+from isbench.search.context import Searched
 
 _MOST_POINTS = 64  # of a longer sweep, one point for each value of each key is built, up to this
 
@@ -43,7 +45,7 @@ def _call_models(experiment: Experiment, sample: list[int]) -> None:
             continue
         if (model := settings.model()).opaque:
             with suppress(*[ModelError] * bool(index)):
-                first_check(model)
+                first_check(until(math.inf, model))  # which also learns its pace
         elif model.slow or model.tailored:
             _compile(model)
             compiled.add(settings.system.kind)

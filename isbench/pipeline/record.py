@@ -25,7 +25,6 @@ class Prepared:
     designed: Designed | None
     decisions: int
     seconds: float
-    pace: float  # seconds of a decision
     doubts: tuple[str, ...] = ()  # of a second opinion
 
 
@@ -36,7 +35,8 @@ def record(
     status, warnings = _status(prepared, estimate)
     fields = summarise(estimate, settings.target.confidence, prepared.decisions) if estimate else {}
     found = None if tuned.last_resort else tuned.found
-    audit = {} if tuned.found.missed is None else {"missed_share": tuned.found.missed}
+    audit = {"missed_share": tuned.found.missed, "audit": tuned.found.audit}
+    audit = {key: value for key, value in audit.items() if value is not None}
     curves = {"curves": tuned.searched.curves} if tuned.searched.curves else {}
     return Point(
         plain(parameters),

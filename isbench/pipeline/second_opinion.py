@@ -12,8 +12,8 @@ from isbench.estimation.streams import Stream
 from isbench.estimation.target import Target
 from isbench.model.model import Model
 from isbench.optimizers.base import AutoOptimizer
-from isbench.optimizers.search import Search
 from isbench.optimizers.tuning import Tuned, tune
+from isbench.search.context import Search
 
 _DISAGREEMENT = 3.5  # standard errors
 _THIN = 5  # effective errors in a stratum

@@ -16,12 +16,12 @@ from isbench.experiment.experiment import Experiment
 from isbench.experiment.settings import Settings
 from isbench.experiment.validation import Mistakes
 from isbench.optimizers.method import warm_starts
-from isbench.optimizers.search import Quieter
 from isbench.pipeline import curves
 from isbench.pipeline.point import Job, PointRun, Progress
 from isbench.pipeline.record import Prepared
 from isbench.report.json_file import plain
 from isbench.report.result import Point
+from isbench.search.context import Quieter
 
 _QUICK = 1.0  # seconds: a longer estimate is worth spreading over the workers
 _GLIMPSE = 0.05  # seconds, after which its length is judged

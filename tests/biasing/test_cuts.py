@@ -4,15 +4,15 @@ import numpy as np
 import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
+from isbench.proposals.envelopes import Envelopes
+from isbench.proposals.quadric import Quadric
 from pydantic import TypeAdapter
 from scipy import stats
 from scipy.special import expit
 
 import isbench
-from isbench.biasing.fitted.cut import Cut, Level, drawable
-from isbench.biasing.fitted.envelopes import Envelopes
-from isbench.biasing.fitted.families import AnyPart
-from isbench.biasing.fitted.quadric import Quadric
+from isbench.proposals import AnyPart
+from isbench.proposals.cut import Cut, Level, drawable
 from tests.support import model_of, python_point
 
 MODEL = model_of(

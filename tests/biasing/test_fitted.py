@@ -4,20 +4,20 @@ from typing import get_args
 
 import numpy as np
 import pytest
+from isbench.proposals.centred import Centred
+from isbench.proposals.context import Context
+from isbench.proposals.fades import Fades
+from isbench.proposals.polar import Polar
 from pydantic import TypeAdapter
 from scipy import stats
 from scipy.special import ndtr, ndtri
 
-from isbench.biasing.fitted.centred import Centred
-from isbench.biasing.fitted.cloud import Cloud
-from isbench.biasing.fitted.context import Context
-from isbench.biasing.fitted.fades import Fades
-from isbench.biasing.fitted.families import AnyPart, Parts
-from isbench.biasing.fitted.histogram import Histogram, fit_steps
-from isbench.biasing.fitted.part import Part
-from isbench.biasing.fitted.polar import Polar
-from isbench.biasing.fitted.symbols import Symbols
 from isbench.noise.cells import GRID, grid_cells
+from isbench.proposals import AnyPart, Parts
+from isbench.proposals.cloud import Cloud
+from isbench.proposals.histogram import Histogram, fit_steps
+from isbench.proposals.part import Part
+from isbench.proposals.symbols import Symbols
 from tests.support import space_of
 
 FITTED = [kind for kind in get_args(Parts) if kind.fitted.__func__ is not Part.fitted.__func__]

@@ -6,8 +6,7 @@ from scipy import stats
 
 import isbench
 from benchmarks.exact import any_pair
-from isbench.estimation.cooling.handover import at_best_limit
-from isbench.estimation.cooling.section import Cooled
+from isbench.estimation.section import Cooled, at_best_limit
 from tests.support import assert_right, numbers, python_point, shell
 
 COOLING = {"kind": "cooling"}

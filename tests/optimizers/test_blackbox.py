@@ -1,5 +1,7 @@
 import numpy as np
 import pytest
+from isbench.optimizers.blackbox import looks
+from isbench.optimizers.blackbox.climbing import climbed
 
 import isbench
 from benchmarks.exact import Q
@@ -8,8 +10,6 @@ from benchmarks.many_ways import MANY_WAYS
 from benchmarks.receivers import RECEIVERS
 from benchmarks.rician import RICIAN
 from benchmarks.textbook import TEXTBOOK
-from isbench.optimizers.blackbox import looks
-from isbench.optimizers.blackbox.climbing import climbed
 from tests.support import CONFIGS, ROOT, assert_right, python_point
 
 

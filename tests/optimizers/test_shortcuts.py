@@ -1,5 +1,7 @@
 import numpy as np
 import pytest
+from isbench.optimizers.blackbox.effort import Effort
+from isbench.optimizers.blackbox.shortcuts import by_shortcut
 from scipy import stats
 
 import isbench
@@ -9,9 +11,7 @@ from benchmarks.runs import AUTO, Seeds, bundled, calls
 from benchmarks.speed import FIRST_CHECK
 from isbench.estimation.target import Budget
 from isbench.experiment.experiment import load
-from isbench.optimizers.blackbox.effort import Effort
-from isbench.optimizers.blackbox.shortcuts import by_shortcut
-from isbench.optimizers.search import Search
+from isbench.search.context import Search
 from tests.support import CONFIGS, assert_right, python_point
 
 

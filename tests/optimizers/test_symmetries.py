@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
-
-from isbench.biasing.fitted.cloud import Cloud
-from isbench.biasing.fitted.symbols import Symbols
 from isbench.optimizers.blackbox.sides import other_sides
 from isbench.optimizers.blackbox.symmetries import symmetries
+
+from isbench.proposals.cloud import Cloud
+from isbench.proposals.symbols import Symbols
 from tests.support import space_of
 
 

@@ -183,7 +183,8 @@ def test_sum_product_bears_a_check_of_hundreds_of_bits():
 
 def test_shifts_are_never_ok_without_cooling_beside_them(monkeypatch):
     from isbench.optimizers.blackbox import hinted
-    from isbench.optimizers.search import BudgetSpent
+
+    from isbench.search.context import BudgetSpent
 
     def cut_short(*arguments):
         raise BudgetSpent
@@ -206,6 +207,7 @@ def test_a_floor_whose_noise_lies_off_the_wrong_bits():
 
 def test_a_floor_is_not_ok_while_new_sets_keep_turning_up(monkeypatch):
     from isbench.optimizers.blackbox import hints
+
     from isbench.systems.ldpc import sets
 
     # So few trials, and no symmetry, leave most of Tanner's 465 (8, 2) sets unmet.

@@ -1,1 +1,0 @@
-"""Proposals that are fitted to a model's failures, in normal space."""

@@ -1,0 +1,149 @@
+"""One section of an estimate by cooling: an island, and the draws of any proposal beside it."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import gammainc
+
+from isbench.arrays import Floats, Ints, log_sum_exp, normalized
+from isbench.estimation.streams import Stream
+from isbench.model.model import Inputs, Model, Outcome
+from isbench.model.space import Space
+from isbench.proposals.part import Law
+from isbench.smc.island import Island
+from isbench.smc.sampler import follow
+from isbench.smc.schedule import Handover, Schedule
+
+# Logs of the factors by which an estimate may raise the limit that its search planned.
+_RAISES = (0, 2, 4, 6, 8, 12)
+_BY_LUCK = 0.01  # the chance of as much, below which the proposal is believed over cooling
+
+
+@dataclass(frozen=True)
+class Cooled:
+    """What one section came to, at one limit between a proposal and cooling."""
+
+    log_masses: dict[str | None, float]  # of the rate, and of the other measures by name
+    kinds: dict[int, float]  # their shares of the rate
+    cooled: float  # the share that cooling found
+    heavy: float  # the share above the planned limit, whichever found it
+    lineages: float
+    failures: int
+    calls: int
+    probability: bool
+    score: float = 0.0  # the mean of its failures', by their shares; NaN unless they are a count's
+
+
+Section = list[Cooled]  # at each limit, from the planned one up
+
+
+class _Rows(NamedTuple):
+    outcome: Outcome
+    log_weights: Floats
+    excess: Floats  # of the proposal's log weight, over the planned limit
+
+
+@dataclass(frozen=True, eq=False)
+class Islands:
+    model: Model
+    schedule: Schedule
+    beside: tuple[Law, Handover] | None = None
+
+    @property
+    def cost(self) -> int:
+        draws = self.beside[1].draws if self.beside else 0
+        return (draws + self.schedule.cost) * self.model.draws
+
+    def __call__(self, stream: Stream) -> Section:
+        rng, calls = stream.generator(), [0]
+
+        def evaluate(model: Model, inputs: Inputs, strata: Ints) -> Outcome:
+            calls[0] += strata.size * model.draws
+            return model.evaluate(inputs, strata, rng)
+
+        space, raises = Space(self.model, evaluate, rng), _RAISES if self.beside else _RAISES[:1]
+        split = self.beside and self.beside[1]
+        region = self._bar if split and split.barred else None
+        island = follow(space, self.schedule, region, split.log_floor if split else None)
+        parts = [self._last_look(island)] if island.lineages else []
+        particles = sum(part.excess.size for part in parts)
+        parts += self._drawn(space) if self.beside else []
+        found = island.lineages, 0, calls[0], space.probability
+        empty = Cooled({None: -math.inf}, {}, 1.0, 1.0, *found)
+        if not parts:
+            return [empty] * len(raises)
+        outcomes, log_weights, excess = zip(*parts, strict=True)
+        outcome = Outcome.joined(list(outcomes), for_search=False)
+        rows = _Rows(outcome, np.concatenate(log_weights), np.concatenate(excess))
+        return [_summed(rows, particles, raised, empty) for raised in raises]
+
+    def _bar(self, normals: Floats) -> Floats:
+        """The log score above which a failure is cooling's."""
+        if self.beside is None:
+            return np.full(len(normals), -np.inf)
+        return self.beside[0].log_ratio(normals) + self.beside[1].log_limit
+
+    def _last_look(self, island: Island) -> _Rows:
+        points = island.particles
+        outcome = island.space.outcome(island.space.inputs(points.normals))
+        # The particles' own scores stand, since a model with inner draws gives others each time.
+        outcome = replace(outcome, log_scores=points.log_scores, causes=None)
+        excess = points.log_scores - self._bar(points.normals)
+        return _Rows(outcome, island.log_weights - points.log_scores, excess)
+
+    def _drawn(self, space: Space) -> list[_Rows]:
+        assert self.beside is not None
+        (law, split), parts = self.beside, []
+        for rows in space.batches(split.draws):
+            normals = law.sample(rows, space.rng)
+            outcome = replace(space.outcome(space.inputs(normals)), causes=None)
+            failed, log_weights = outcome.log_scores > -np.inf, np.full(rows, -np.inf)
+            if failed.any():
+                log_weights[failed] = -law.log_ratio(normals[failed])
+            excess = outcome.log_scores + log_weights - split.log_limit
+            parts.append(_Rows(outcome, log_weights - math.log(split.draws), excess))
+        return parts
+
+
+def _summed(rows: _Rows, particles: int, raised: float, empty: Cooled) -> Cooled:
+    """The first rows are cooling's, and count above the limit; the proposal's count below it."""
+    outcome, cooled = rows.outcome, np.arange(rows.excess.size) < particles
+    log_weights = np.where((rows.excess > raised) == cooled, rows.log_weights, -np.inf)
+    logs: dict[str | None, Floats] = {None: outcome.log_scores}
+    logs |= outcome.others.items()
+    shares, kinds = normalized(outcome.log_scores + log_weights), {}
+    if outcome.kinds is not None:
+        codes, places = np.unique(outcome.kinds[shares > 0], return_inverse=True)
+        sums = np.bincount(places, shares[shares > 0])
+        kinds = dict(zip(map(int, codes), sums.tolist(), strict=True))
+    return replace(
+        empty,
+        log_masses={name: float(log_sum_exp(own + log_weights)) for name, own in logs.items()},
+        kinds=kinds,
+        cooled=float(shares[cooled].sum()),
+        heavy=float(shares[rows.excess > 0].sum()),
+        failures=int(np.count_nonzero(shares)),
+        score=float(shares @ np.exp(outcome.log_scores)) if outcome.counted else math.nan,
+    )
+
+
+def at_best_limit(sections: list[Section]) -> list[Cooled]:
+    """A higher limit is taken if the proposal finds clearly more up to it than cooling does.
+
+    Both estimate the mass between any two limits, and each is mostly too low where it is poor.
+    Cooling can be blind, as on a code's deep floor, and would lose all that heavier draws show.
+    """
+    logs = np.array([[one.log_masses[None] for one in section] for section in sections])
+    if not np.isfinite(logs).any():
+        return [section[0] for section in sections]
+    masses = np.exp(logs - logs.max())
+    cooled = masses * [[one.cooled for one in section] for section in sections]
+    drawn = masses * [[one.heavy - one.cooled for one in section] for section in sections]
+    found, given_up = drawn.sum(axis=0), np.abs(cooled[:, :1] - cooled).sum(axis=0)
+    # Were cooling right, the proposal would find as much, in a Poisson number of such lumps.
+    lumps = np.maximum((drawn**2).sum(axis=0) / np.maximum(found, 1e-300), 1e-300)
+    clear = gammainc(np.maximum(found / lumps, 1), given_up / lumps) < _BY_LUCK
+    best = int(np.argmax((found - given_up) * clear))
+    return [section[best] for section in sections]

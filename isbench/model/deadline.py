@@ -1,0 +1,54 @@
+"""The one place where the clock meets a model. It can stop a run, and never changes a number."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+from isbench.arrays import Ints
+from isbench.model.model import Inputs, Model, Outcome
+
+_PACES: dict[str | None, float] = {}  # seconds of a decision at the last call, by the model's label
+
+
+class OutOfTime(Exception):
+    """A call of the model was given up at the deadline."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Timed:
+    function: Callable[[Inputs, Ints], Outcome]
+    label: str | None
+    deadline: float
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A worker has a clock of its own."""
+        left, pace = self.deadline - time.monotonic(), _PACES.get(self.label, 0.0)
+        return _on_a_worker, (self.function, self.label, left, pace)
+
+    def __call__(self, inputs: Inputs, strata: Ints) -> Outcome:
+        outcomes, start = [], 0
+        while start < strata.size:
+            began, pace = time.monotonic(), _PACES.get(self.label, 0.0)
+            if began > self.deadline:
+                raise OutOfTime
+            seconds = max((self.deadline - began) / 2, 1.0)
+            rows = strata.size - start
+            rows = max(int(min(seconds, 1.0) / pace), 1) if rows * pace > seconds else rows
+            own = slice(start, start := start + rows)
+            outcomes.append(self.function([block[own] for block in inputs], strata[own]))
+            _PACES[self.label] = (time.monotonic() - began) / rows
+        return Outcome.joined(outcomes)
+
+
+def _on_a_worker(function: Any, label: str | None, left: float, pace: float) -> _Timed:
+    _PACES.setdefault(label, pace)
+    return _Timed(function, label, time.monotonic() + left)
+
+
+def until(deadline: float, model: Model) -> Model:
+    """A user's function cannot be stopped within a call. So a batch that might run past the
+    deadline goes to it in slices of about a second, which is sound since each row stands alone."""
+    if not model.opaque:
+        return model
+    return replace(model, function=_Timed(model.function, model.label, deadline))

@@ -1,0 +1,150 @@
+"""Small sets of inputs, and how hard each must be pushed for the model to fail."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import ndtri
+
+from isbench.arrays import Bools, Floats, Ints, bisect
+from isbench.model.narrow import NarrowWays
+from isbench.model.space import Space
+from isbench.proposals.events import MOST_CAUSES
+
+_LOUD_BY_CHANCE = 2  # inputs of a failure that count as loud, though they play no part in it
+_HARDEST, _HALVINGS = 2.2, 5  # times the model's usual push
+
+
+@dataclass(frozen=True, eq=False)
+class Sets:
+    sizes: Ints
+    inputs: Ints  # of each set in turn
+    shapes: Floats  # how hard each of them is pushed; the mean square in a set is 1
+
+    @classmethod
+    def of(cls, sets: Sequence[Ints]) -> "Sets":
+        """With all inputs pushed alike."""
+        small = [own for own in sets if 0 < own.size <= MOST_CAUSES]
+        inputs = np.concatenate([np.empty(0, dtype=np.intp), *small])
+        sizes = np.array([own.size for own in small], dtype=np.intp)
+        return cls(sizes, inputs, np.ones(inputs.size))
+
+    @classmethod
+    def marked(cls, marks: Bools) -> "Sets":
+        """From a row for each."""
+        return cls.of([np.flatnonzero(row) for row in marks])
+
+    def with_shapes(self, shapes: Floats) -> "Sets":
+        squares = np.bincount(self.owners, shapes * shapes, len(self)) / self.sizes
+        return Sets(self.sizes, self.inputs, shapes / np.sqrt(squares)[self.owners])
+
+    def __len__(self) -> int:
+        return self.sizes.size
+
+    def __add__(self, other: "Sets") -> "Sets":
+        return Sets(
+            np.append(self.sizes, other.sizes),
+            np.append(self.inputs, other.inputs),
+            np.append(self.shapes, other.shapes),
+        )
+
+    def __getitem__(self, picks: Ints) -> "Sets":
+        sizes = self.sizes[picks]
+        offsets = np.repeat(self.starts[picks] - (sizes.cumsum() - sizes), sizes)
+        entries = np.arange(offsets.size) + offsets
+        return Sets(sizes, self.inputs[entries], self.shapes[entries])
+
+    @cached_property
+    def starts(self) -> Ints:
+        return np.concatenate([[0], self.sizes.cumsum()])
+
+    @cached_property
+    def owners(self) -> Ints:
+        """The set of each entry of `inputs`."""
+        return np.repeat(np.arange(len(self)), self.sizes)
+
+    def fit(self, size: int) -> bool:
+        """Whether these are sets among so many inputs."""
+        listed = self.sizes.min() >= 1 and self.sizes.sum() == self.inputs.size == self.shapes.size
+        if not listed or self.inputs.max() >= size:
+            return False
+        if not np.allclose(np.bincount(self.owners, self.shapes**2), self.sizes, rtol=1e-7):
+            return False
+        return np.unique(self.owners * size + self.inputs).size == self.inputs.size
+
+    def pushes(self, depths: Floats, size: int) -> Floats:
+        """[set, input]"""
+        normals = np.zeros((len(self), size))
+        normals[self.owners, self.inputs] = depths[self.owners] * self.shapes
+        return normals
+
+    def images(self, symmetries: Ints) -> "Sets":
+        count, inputs = len(symmetries), symmetries[:, self.inputs].ravel()
+        return Sets(np.tile(self.sizes, count), inputs, np.tile(self.shapes, count))
+
+    def prints(self, symmetries: Ints) -> Ints:
+        """A number for each set, which its images share."""
+        keys = np.random.default_rng(0).integers(
+            2**63, size=(symmetries.shape[1],), dtype=np.uint64
+        )
+        least = np.full(len(self), 2**64 - 1, dtype=np.uint64)
+        for places in symmetries if len(self) else ():
+            least = np.minimum(least, np.add.reduceat(keys[places][self.inputs], self.starts[:-1]))
+        return least
+
+    def besides(self, known: "Sets", narrow: NarrowWays) -> "Sets":
+        """Those that are no image of a known set, or of each other."""
+        prints, firsts = np.unique(self.prints(narrow.symmetries), return_index=True)
+        return self[np.sort(firsts[~np.isin(prints, known.prints(narrow.symmetries))])]
+
+
+def _pushed(space: Space, sets: Sets, depths: Floats) -> Iterator[Floats]:
+    """In batches: each set with its inputs at its normal score, and no other noise."""
+    start = 0
+    for rows in space.batches(len(sets)):
+        picks = np.arange(start, start + rows)
+        yield sets[picks].pushes(depths[picks], space.size)
+        start += rows
+
+
+def fail_at(space: Space, sets: Sets, depths: Floats) -> Bools:
+    fails = [space.at(normals).log_scores > -np.inf for normals in _pushed(space, sets, depths)]
+    return np.concatenate([np.empty(0, dtype=bool), *fails])
+
+
+def own_causes(space: Space, sets: Sets, depths: Floats) -> Bools:
+    """Whether the model names each set itself as the cause, and not another that it sets off."""
+    named = [(causes_of(space, one) == (one != 0)).all(1) for one in _pushed(space, sets, depths)]
+    return np.concatenate([np.empty(0, dtype=bool), *named])
+
+
+def that_fail(space: Space, sets: Sets, furthest: float = np.inf) -> tuple[Sets, Floats]:
+    """Those that fail within some distance, and the least such score for each."""
+    assert space.model.narrow is not None
+    push = space.model.narrow.push
+    most = np.minimum(_HARDEST, furthest / abs(push) / np.sqrt(sets.sizes))
+    failing = np.flatnonzero(fail_at(space, sets, push * most))
+    own, most = sets[failing], most[failing]
+    return own, push * bisect(lambda f: fail_at(space, own, push * f), most / 4, most, _HALVINGS)
+
+
+def causes_of(space: Space, normals: Floats) -> Bools:
+    """[row, input]; none in a row that does not fail."""
+    causes = space.outcome(space.inputs(normals)).causes
+    assert causes is not None
+    return causes
+
+
+def like_failures(space: Space, failures: Floats) -> tuple[Sets, Floats]:
+    """Sets in the very shape of these failures' noise, with their depths.
+
+    A decoder may end on other bits than those that misled it, so the loudest inputs join in.
+    """
+    assert space.model.narrow is not None
+    pushes = np.sign(space.model.narrow.push) * failures
+    loud = -ndtri(min(_LOUD_BY_CHANCE / space.size, 0.4))
+    marks = pushes > np.where(causes_of(space, failures), 0, loud)
+    marks[marks.sum(axis=1) > MOST_CAUSES] = False
+    sets = Sets.marked(marks).with_shapes(pushes[marks])
+    return that_fail(space, sets)

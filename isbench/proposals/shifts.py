@@ -1,0 +1,180 @@
+"""Events that are sparse shifts, for error floors: each draw pushes one small set of inputs toward failure.
+
+A set stands for all its images under the model's symmetries. The other inputs may be a little
+worse than usual too, as they are where a floor meets a waterfall.
+"""
+
+import math
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+from numpy.random import Generator
+
+from isbench.arrays import Floats, Ints, log_sum_exp, normalized, row_sum
+from isbench.errors import misfit
+from isbench.model.model import Model
+from isbench.model.space import Space
+from isbench.proposals.cloud import Cloud
+from isbench.proposals.part import Louder, Part
+from isbench.proposals.sets import Sets, causes_of, like_failures, that_fail
+from isbench.spec import Indices, Numbers, Positive, Real
+
+# Inputs of all images of all sets: the density costs as many additions, and should cost no more
+# than a failure does.
+_MOST_ENTRIES, _ENTRIES_PER_INPUT = 1_500_000, 2_500
+_DECODED, _COPIED = 200, 60  # of the heaviest failures: whose causes are tried; and whose shapes
+_NEW_CHANCE = 3e-4
+_PRIOR_FAILURES = 3.0  # that a set's first shift counts as
+_SEEN_SHARE = 0.5  # of the chances goes by the failures seen, at most
+_POWERS = np.linspace(0.15, 1, 18)  # of a set's chance to fail by itself
+_START_POWER, _START_DEPTH = 0.6, 0.85  # the other inputs help, so less will do than alone
+
+
+@dataclass(frozen=True, eq=False)
+class _ShiftsLaw:
+    size: int
+    images: Sets
+    shifts: Floats
+    chances: Floats
+    mean: float
+    scale: float
+
+    def sample(self, count: int, rng: Generator) -> Floats:
+        picks = np.searchsorted(self.chances.cumsum()[:-1], rng.random(count))
+        normals, own = rng.standard_normal((count, self.size)), self.images[picks]
+        normals[own.owners, own.inputs] += self.shifts[picks][own.owners] * own.shapes
+        normals *= self.scale
+        normals += self.mean
+        return normals
+
+    @cached_property
+    def _tables(self) -> tuple[tuple[Ints, Ints, Floats], Floats]:
+        own = self.images
+        constants = np.log(self.chances) - own.sizes * self.shifts**2 / 2
+        shifts = (self.shifts[own.owners] * own.shapes).astype(np.float32)
+        sets = own.starts.astype(np.uint32), own.inputs.astype(np.uint32), shifts
+        return sets, constants.astype(np.float32)
+
+    def sums(self, normals: Floats, counts: Floats) -> tuple[Floats, Floats, Floats]:
+        from isbench.compiled import sparse
+
+        plain = ((normals - self.mean) / self.scale).astype(np.float32)
+        return sparse.log_sums(plain, *self._tables, counts)
+
+    def log_ratio(self, normals: Floats) -> Floats:
+        plain = (normals - self.mean) / self.scale
+        base = row_sum(normals * normals - plain * plain) / 2 - self.size * math.log(self.scale)
+        return base + self.sums(normals, np.empty(0))[0]
+
+
+class Shifts(Part):
+    kind: Literal["shifts"] = "shifts"
+    sizes: Indices
+    inputs: Indices  # of each set in turn
+    shapes: Numbers | None = None  # how hard each of those is pushed, unless all are alike
+    depths: Numbers  # the normal score at which a set fails with no other noise
+    shifts: Numbers
+    chances: Numbers
+    mean: Real = 0.0
+    scale: Positive = 1.0
+
+    @property
+    def sets(self) -> Sets:
+        shapes = np.ones(self.inputs.size) if self.shapes is None else self.shapes
+        return Sets(self.sizes, self.inputs, shapes)
+
+    def law(self, model: Model) -> _ShiftsLaw:
+        same = self.sizes.size == self.depths.size == self.shifts.size == self.chances.size
+        if not (model.narrow and same and self.sets.fit(model.size) and self.shifts.all()):
+            raise misfit("parts")
+        if self.chances.min() <= 0:
+            raise misfit("parts")
+        count = len(model.narrow.symmetries)
+        chances = np.tile(self.chances / self.chances.sum() / count, count)
+        images = self.sets.images(model.narrow.symmetries)
+        return _ShiftsLaw(
+            model.size, images, np.tile(self.shifts, count), chances, self.mean, self.scale
+        )
+
+    @classmethod
+    def onto(cls, sets: Sets, depths: Floats, model: Model) -> "Shifts":
+        chances = normalized(-_START_POWER * sets.sizes * depths**2 / 2)
+        return cls._likeliest(sets, depths, _START_DEPTH * depths, chances, model)
+
+    @classmethod
+    def _likeliest(
+        cls, sets: Sets, depths: Floats, shifts: Floats, chances: Floats, model: Model
+    ) -> "Shifts":
+        assert model.narrow is not None
+        order = np.argsort(-chances, kind="stable")
+        entries = sets.sizes[order].cumsum() * len(model.narrow.symmetries)
+        most = min(_MOST_ENTRIES, _ENTRIES_PER_INPUT * model.size)
+        kept = order[: max(np.count_nonzero(entries <= most), 1)]
+        own = sets[kept]
+        return cls.model_construct(
+            sizes=own.sizes,
+            inputs=own.inputs,
+            shapes=own.shapes,
+            depths=depths[kept],
+            shifts=shifts[kept],
+            chances=np.maximum(chances[kept], 1e-12),
+        )
+
+    def refit(self, cloud: Cloud, space: Space) -> "Shifts":
+        """One step of expectation-maximisation, drawn toward what the sets' depths suggest."""
+        own = self.with_causes(cloud, space)
+        sets, sizes = own.sets, own.sizes
+        _, seen, sums = own.law(space.model).sums(cloud.normals, cloud.shares * cloud.count)
+        seen = seen.reshape(-1, sizes.size).sum(axis=0)
+        sums = sums.reshape(-1, sets.inputs.size).sum(axis=0)
+        means = sums / np.maximum(seen, 1e-300)[sets.owners] * self.scale + self.mean
+        # The mean of all inputs is the common shift's and the sets'; so is their power.
+        shares = seen[sets.owners] / cloud.count
+        rest = max(space.size - shares.sum(), 1)
+        mean = (cloud.mean.sum() - shares @ means) / rest
+        power = (cloud.powers.sum() - shares @ (means * means + 1)) / rest
+        scale = math.sqrt(float(np.clip(power - mean**2, 1, 4)))
+        means = (means - mean) / scale
+        pushed = np.bincount(sets.owners, means * sets.shapes) / sizes
+        seen_shapes = (seen / own.shifts)[sets.owners] * means
+        sets = sets.with_shapes(seen_shapes + _PRIOR_FAILURES * sets.shapes)
+        factor = np.clip(
+            (seen * sizes * own.depths) @ pushed / ((seen * sizes) @ own.depths**2), 0.2, 1.2
+        )
+        shifts = (seen * pushed + _PRIOR_FAILURES * factor * own.depths) / (seen + _PRIOR_FAILURES)
+        shifts = own.depths * np.clip(shifts / own.depths, 0.1, 2)
+        priors = -_POWERS[:, None] * sizes * own.depths**2 / 2
+        priors -= log_sum_exp(priors)[:, None]
+        prior = np.exp(priors[max(int((priors @ seen).argmax()) - 1, 0)])
+        share = _SEEN_SHARE * cloud.count / (cloud.count + 30)
+        chances = (
+            share * seen / seen.sum() + (1 - share) * (prior + own.chances / own.chances.sum()) / 2
+        )
+        fitted = self._likeliest(sets, own.depths, shifts, chances, space.model)
+        return fitted.model_copy(update={"mean": float(mean), "scale": scale})
+
+    def rescaled(self, louder: Louder, model: Model) -> "Shifts":
+        moved = {key: getattr(self, key) / louder.most for key in ("depths", "shifts", "mean")}
+        return self.model_copy(update=moved | {"chances": self.chances ** (1 / louder.most**2)})
+
+    def with_causes(self, cloud: Cloud, space: Space) -> "Shifts":
+        """With new sets from the heaviest of these failures: the inputs that the model names as
+        their causes, and for some of them the very shape of their noise."""
+        narrow, ties = space.model.narrow, space.rng.random(len(cloud))
+        assert narrow is not None
+        heaviest = cloud.normals[np.lexsort((ties, -cloud.weights))[:_DECODED]]
+        named = Sets.marked(causes_of(space, heaviest))
+        new, depths = that_fail(space, named.besides(self.sets, narrow))
+        shaped, own = like_failures(space, heaviest[:_COPIED])
+        new, depths = new + shaped, np.append(depths, own)
+        factor = self.chances @ (self.shifts / self.depths) / self.chances.sum()
+        return self.model_copy(
+            update={
+                **asdict(self.sets + new),
+                "depths": np.concatenate([self.depths, depths]),
+                "shifts": np.concatenate([self.shifts, factor * depths]),
+                "chances": np.append(self.chances / self.chances.sum(), [_NEW_CHANCE] * len(new)),
+            }
+        )

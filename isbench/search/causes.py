@@ -1,0 +1,53 @@
+"""Shrinks failures to their causes, by delta debugging (Zeller and Hildebrandt).
+
+Sets of inputs are given other, plain values for as long as the failure lasts. A set that ends it is
+halved until one cause is left (Hwang's binary splitting), so k causes among n inputs take about
+k·log(n ÷ k) calls. Arrays are [failure, input].
+"""
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from isbench.arrays import Bools, Floats
+from isbench.model.space import Points, Space
+from isbench.proposals.events import MOST_CAUSES
+from isbench.smc.island import Region, within
+
+_FALL = 2.0  # of a graded log score, within which it is still the same failure
+
+
+def shrunk(space: Space, points: Points, region: Region | None) -> tuple[Points, Bools]:
+    """The failures with all other inputs as in nature, and their causes. Where those are too many
+    to be told, the inputs that were not tried stay among them."""
+    points, least = points[np.arange(len(points))], points.log_scores - _FALL
+    others, squares = _other_values(space, points.normals), points.normals**2
+    suspicion = np.where(space.noise, np.maximum(squares, -np.log(squares + 1e-300) / 2), 2)
+    order = np.argsort(suspicion + space.rng.random(squares.shape), axis=1)
+    ranks, causes = np.argsort(order, axis=1), np.zeros(squares.shape, dtype=bool)
+    # In that order: the first input not yet settled; the end of a stretch that holds a cause, if
+    # one is known; and how many to try at once otherwise.
+    first, guilty = np.zeros((2, len(points)), dtype=np.intp)
+    stride = np.full(len(points), max(space.size / 4, 1.0))
+    while (rows := np.flatnonzero((first < space.size) & (causes.sum(1) <= MOST_CAUSES))).size:
+        start, halving = first[rows], guilty[rows] > first[rows]
+        stop = np.where(halving, (start + guilty[rows]) // 2, start + stride[rows].astype(np.intp))
+        stop = np.minimum(stop, space.size)
+        tried = (ranks[rows] >= start[:, None]) & (ranks[rows] < stop[:, None])
+        trials = within(space, np.where(tried, others[rows], points.normals[rows]), region)
+        lasts = trials.log_scores > least[rows]
+        points.put(rows[lasts], trials[lasts])
+        first[rows[lasts]], guilty[rows[~lasts]] = stop[lasts], stop[~lasts]
+        stride[rows] = np.maximum(stride[rows] * np.where(halving, 1, np.where(lasts, 2, 0.5)), 1)
+        found = np.flatnonzero(guilty == first + 1)
+        causes[found, order[found, first[found]]] = True
+        first[found] += 1
+    return points, causes | (ranks >= first[:, None])
+
+
+def _other_values(space: Space, normals: Floats) -> Floats:
+    """Noise of the other sign, and data half way round their values: so that no cause is cleared
+    by drawing the same again."""
+    others = -np.copysign(space.rng.standard_normal(normals.shape), normals)
+    turned = (ndtr(normals[:, ~space.noise]) + 0.5) % 1
+    others[:, ~space.noise] = ndtri(np.clip(turned, 1e-9, 1 - 1e-9))
+    return others

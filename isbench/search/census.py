@@ -1,0 +1,114 @@
+"""Tries the narrow ways to fail that a model suggests, until it seems to have met them all."""
+
+import math
+
+import numpy as np
+from scipy.special import log_ndtr
+
+from isbench.arrays import Bools, Floats, Ints, log_sum_exp, normalized
+from isbench.model.narrow import NarrowWays
+from isbench.model.space import Space
+from isbench.proposals.sets import Sets, causes_of, own_causes, that_fail
+from isbench.proposals.shifts import Shifts
+
+_LARGEST = 24  # set that is asked for
+# The further sets are many more, and other noise helps them more. So the first batches keep those
+# out to e^−12 of the nearest one's chance. The later ones only look for what might rival it.
+_REACH, _WIDE_BATCHES = 24.0, 2
+# Batches in a row that must show no lack, since the sets that are easy to meet come first. It takes
+# more where cooling has found far less than the sets, and so could not make up for any.
+_CALM, _CALM_UNAIDED, _MOST_BATCHES = 2, 15, 400
+_HELPED = math.log(1e4)  # sets this far below the rate play no part, however other noise helps
+
+
+class Census:
+    """A set stands for all its images under the model's symmetries.
+
+    The search goes in independent batches. If much of the chance lies in sets that only one batch
+    has met, then as many again are still unknown (Good and Turing's argument).
+    """
+
+    def __init__(self, space: Space, narrow: NarrowWays) -> None:
+        self.space, self.narrow = space, narrow
+        self.sets, self.depths = Sets.of([]), np.empty(0)
+        self.sightings: Ints = np.empty(0, dtype=np.intp)  # the batches that have met each
+        # A set that only sets off another is no further way to fail.
+        self._own: Bools = np.empty(0, dtype=bool)
+        self._prints = self._tried = self.sets.prints(narrow.symmetries)
+
+    @property
+    def squares(self) -> Floats:
+        """Of the distance at which each set fails."""
+        return self.sets.sizes * self.depths**2
+
+    @property
+    def chances(self) -> Floats:
+        """Their shares, were each to fail only by itself."""
+        return normalized(-self.squares / 2)
+
+    @property
+    def log_rate(self) -> float:
+        """Likewise."""
+        one_image = log_sum_exp(log_ndtr(-np.sqrt(self.squares)))
+        return float(one_image + np.log(len(self.narrow.symmetries)))
+
+    @property
+    def met_once(self) -> float:
+        """The share of the chance."""
+        chances = self.chances * self._own
+        return float(chances[self.sightings == 1].sum() / max(chances.sum(), 1e-300))
+
+    def limit(self, reach: float) -> float:
+        """The squared distance that lies so far beyond the least; further, on a deep floor."""
+        nearest = self.squares.min(initial=np.inf)
+        return float(nearest + reach * max(1, 0.025 * nearest))
+
+    def meet(self, sets: Sets, reach: float) -> Ints:
+        """Tries the new ones, of which the first few limit the distance for the rest. Returns the
+        places of all that fail within the reach."""
+        prints, firsts = np.unique(sets.prints(self.narrow.symmetries), return_index=True)
+        new = self.space.rng.permutation(np.flatnonzero(~np.isin(prints, self._tried)))
+        self._tried = np.append(self._tried, prints[new])
+        for picks in np.split(firsts[new], [400]):
+            failing, depths = that_fail(self.space, sets[picks], np.sqrt(self.limit(reach)))
+            self.sets, self.depths = self.sets + failing, np.append(self.depths, depths)
+            self._own = np.append(self._own, own_causes(self.space, failing, depths))
+            self._prints = np.append(self._prints, failing.prints(self.narrow.symmetries))
+        self.sightings = np.pad(self.sightings, (0, len(self.sets) - self.sightings.size))
+        return np.flatnonzero(np.isin(self._prints, prints))
+
+    def complete(self, log_rate: float, wanted: float) -> bool:
+        """Searches until at most the `wanted` share of the chance is in sets that were met once.
+        `log_rate` is what cooling has found. Returns whether no set that matters seems missing."""
+        largest, calm = _LARGEST, 0
+        for batch in range(_MOST_BATCHES):
+            reach = _REACH if batch < _WIDE_BATCHES else _REACH / 2
+            met = self.meet(Sets.of(self.narrow.suggest(largest, self.space.rng)), reach)
+            if met.size:
+                met = np.union1d(met, self.meet(_led_to(self, met), reach))
+            if not len(self.sets) or self.log_rate + _HELPED < log_rate:
+                return True
+            self.sightings[met] += 1
+            calm = calm + 1 if self.met_once <= wanted else 0
+            if calm >= (_CALM_UNAIDED if log_rate + math.log(10) < self.log_rate else _CALM):
+                break
+            largest = min(_largest_weighty(self) + 2, _LARGEST)
+        return self.met_once <= 2 * wanted
+
+    def shifts(self) -> Shifts:
+        near = np.flatnonzero(self.squares <= self.limit(_REACH))
+        return Shifts.onto(self.sets[near], self.depths[near], self.space.model)
+
+
+def _led_to(census: Census, places: Ints) -> Sets:
+    """The causes that the model names, when these sets are pushed amid other noise."""
+    space, chances = census.space, normalized(-0.3 * census.squares[places] / 2)
+    picks = space.rng.choice(places, next(space.batches(400)), p=chances)
+    normals = census.sets[picks].pushes(census.depths[picks], space.size)
+    return Sets.marked(causes_of(space, normals + space.rng.standard_normal(normals.shape)))
+
+
+def _largest_weighty(census: Census) -> int:
+    order = np.argsort(-census.chances)
+    weighty = order[: np.searchsorted(census.chances[order].cumsum(), 0.98) + 1]
+    return int(census.sets.sizes[weighty].max())

@@ -1,0 +1,164 @@
+"""Brings failures to where their like lie in true noise, by a Markov chain for each.
+
+The chains never resample, so no way to fail crowds out another. Each knows its causes, and moves
+those gently and all other inputs boldly. They tune their moves as they go, so they only suggest a
+proposal, and never give a rate. Arrays are [chain, input].
+"""
+
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+
+from isbench.arrays import Bools, Floats, Ints, row_sum
+from isbench.model.space import Points, Space
+from isbench.proposals.events import Sites
+from isbench.search.causes import shrunk
+from isbench.search.effort import Effort
+from isbench.search.ways import Cover
+from isbench.smc.island import Region, within
+from isbench.smc.moves import crank_nicolson, scaled
+
+_GROWTH = np.array([0.8, 1.8])  # of a move's size, refused and accepted: 28 % are then accepted
+_ALL, _CAUSES, _OTHERS, _TOGETHER, _APART = _MOVES = range(5)  # that have a size
+
+
+@dataclass(frozen=True, eq=False)
+class Chains:
+    space: Space
+    region: Region | None
+    points: Points
+    origins: Any  # the kind of probe that each started from
+    causes: Bools
+    squares: Floats  # each input's recent mean square
+    sizes: Floats  # [chain, move]
+    freedom: Floats  # how often its other inputs have lately been drawn afresh with success
+    earlier: Floats  # its depth some cycles ago
+
+    @classmethod
+    def at(
+        cls, space: Space, points: Points, origin: str, region: Region | None = None
+    ) -> "Chains":
+        """Until they are shrunk, all their noise counts as causes."""
+        causes, sizes = np.tile(space.noise, (len(points), 1)), np.full((len(points), 5), 0.4)
+        origins = np.full(len(points), origin, dtype=object)
+        return cls(
+            space,
+            region,
+            points,
+            origins,
+            causes,
+            points.normals**2,
+            sizes,
+            *np.ones((2, len(points))),
+        )
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    def __getitem__(self, rows: Any) -> "Chains":
+        return replace(self, **{f.name: getattr(self, f.name)[rows] for f in fields(self)[2:]})
+
+    def __add__(self, other: "Chains") -> "Chains":
+        pairs = {f.name: [getattr(self, f.name), getattr(other, f.name)] for f in fields(self)[2:]}
+        points = Points.joined(pairs.pop("points"))
+        return replace(self, points=points, **{k: np.concatenate(v) for k, v in pairs.items()})
+
+    @property
+    def depths(self) -> Floats:
+        """About the negative logarithm of the chance of each one's causes, and of its score."""
+        each = (self.squares - np.log(np.clip(self.squares, 1e-300, 1))) / 2
+        return row_sum(np.where(self.space.noise, each, 0.7) * self.causes) - self.points.log_scores
+
+    @property
+    def loose(self) -> Bools:
+        """Whether a chain's other inputs can all be drawn afresh."""
+        return self.freedom > 0.8
+
+    def cycle(self) -> None:
+        """Eight calls for each chain."""
+        everything, rng = np.ones_like(self.causes), self.space.rng
+        self.freedom[:] += (self._step(_OTHERS, ~self.causes) - self.freedom) / 6
+        self._step(_CAUSES, self.causes & self.space.noise)
+        self._rescale(_TOGETHER, rng.standard_normal((len(self), 1)))
+        self._step(_ALL, everything)
+        one = (self.causes * rng.random(self.causes.shape, dtype=np.float32)).argmax(axis=1)
+        normals = self.points.normals.copy()
+        normals[np.arange(len(self)), one] = rng.standard_normal(len(self))
+        self._tried(normals)
+        self._rescale(
+            _APART, rng.standard_normal(normals.shape) * (rng.random(normals.shape) < 0.4)
+        )
+        self._step(_ALL, everything)
+        self._step(_CAUSES, self.causes & self.space.noise)
+
+    def _tried(self, normals: Floats, log_ratios: Floats | float = 0.0) -> Bools:
+        trials, rng = within(self.space, normals, self.region), self.space.rng
+        floors = self.points.log_scores - log_ratios - rng.standard_exponential(len(self))
+        accepted = trials.log_scores > floors
+        self.points.put(accepted, trials[accepted])
+        return accepted
+
+    def _step(self, move: int, inputs: Bools) -> Bools:
+        """Of Crank and Nicolson, and smaller in the causes that lie in a fade. A symbol has no
+        small steps, so it is drawn afresh by chance."""
+        rng, sizes, data = self.space.rng, self.sizes[:, move, None], ~self.space.noise
+        self.squares[:] += (self.points.normals**2 - self.squares) / 6
+        steps = sizes * np.where(self.causes, np.sqrt(np.minimum(3 * self.squares, 1)), 1)
+        if data.any():
+            steps[:, data] = (rng.random((len(self), data.sum())) < sizes**2) & ~self.causes[
+                :, data
+            ]
+        accepted = self._tried(*crank_nicolson(self.points.normals, steps * inputs, rng))
+        self._learn(move, accepted, 1)
+        return accepted
+
+    def _rescale(self, move: int, logs: Floats) -> None:
+        logs = logs * (self.causes & self.space.noise)
+        sizes = self.sizes[:, move] / np.sqrt(np.maximum(np.count_nonzero(logs, axis=1), 1))
+        self._learn(move, self._tried(*scaled(self.points.normals, logs * sizes[:, None])), 3)
+
+    def _learn(self, move: int, accepted: Bools, most: float) -> None:
+        self.sizes[:, move] = np.clip(self.sizes[:, move] * _GROWTH[accepted * 1], 1e-9, most)
+
+    def exchange(self, sites: Sites, alike: Ints) -> None:
+        """One more move: a cause changes places with one of some sites that can do as well."""
+        rng, every = self.space.rng, np.arange(self.space.size)
+        cause = (self.causes * self.space.noise * rng.random(self.causes.shape)).argmax(axis=1)
+        places = sites.exchanged(sites.of(every)[cause], rng.choice(alike, len(self)))
+        rows = self._tried(np.take_along_axis(self.points.normals, places, 1))
+        for table in (self.causes, self.squares):
+            table[rows] = np.take_along_axis(table[rows], places[rows], 1)
+
+    def uncovered(self, cover: Cover, cycles: int) -> "Chains":
+        """Moves on, and drops each chain that comes to be well covered, twice in a row or by far."""
+        chains, before = self, np.full(len(self), np.inf)
+        for _ in range(cycles):
+            if not len(chains):
+                break
+            chains.cycle()
+            now = cover.excess(chains.points)
+            kept = (np.maximum(now, before) > 0) & (now > -3)
+            chains, before = chains[kept], now[kept]
+        return chains
+
+    def settled(self, cover: Cover, effort: Effort) -> "Chains":
+        """Those that stay uncovered, once they are shrunk and have come to rest. The more causes,
+        the longer that takes."""
+        points, causes = shrunk(self.space, self.points, self.region)
+        sizes = np.where(np.array(_MOVES) == _OTHERS, 1.0, 0 * self.sizes + 0.4)
+        chains = replace(self, points=points, causes=causes, squares=points.normals**2, sizes=sizes)
+        done, (least, most) = chains[:0], effort.cycles
+        for cycles in range(4, most + 1, 4):
+            chains = replace(chains, earlier=chains.depths).uncovered(cover, 4)
+            few = (chains.causes & self.space.noise).sum(axis=1)
+            falling = chains.earlier - chains.depths > 1 + 1.5 * np.sqrt(few)
+            needed = np.clip(few * np.where(chains.loose, 1.5, 4), least, most / 2)
+            ended = ((cycles >= needed + least * ~chains.loose) & ~falling) | (cycles == most)
+            done, chains = done + chains[ended], chains[~ended]
+            if not len(chains):
+                break
+            if cycles == least:  # a loud failure has slack, and can do without some of its causes
+                bound = ~chains.loose
+                chains.causes[bound] |= shrunk(self.space, chains.points[bound], self.region)[1]
+        return done

@@ -1,0 +1,38 @@
+"""What each step of the route may spend, in calls. No size follows the clock or the budget."""
+
+from dataclasses import dataclass, replace
+
+from isbench.smc.sampler import Pace
+
+
+@dataclass(frozen=True)
+class Effort:
+    wanted: float  # the precision of the estimate
+
+    # The audit makes at least so many probes, and more while planted ways ask for them.
+    probes: tuple[int, int] = (20_000, 100_000)
+    batch: tuple[int, int] = (500, 4_000)  # of probes: after a find, and at most
+    chains: int = 32  # failures that are shrunk to their causes side by side
+    cycles: tuple[int, int] = (8, 80)  # of eight calls, in which one such chain comes to rest
+    draws: tuple[int, int] = (600, 40_000)  # of a round of cross-entropy
+    rounds: int = 10
+    ways: int = 80  # that get a part each; cooling answers for any more
+    mends: int = 4  # parts for the fringes of the others
+
+    splitting: Pace = Pace(192, 7, 1.6)  # of an island that searches or measures
+    tempering: Pace = Pace(64, 4, 0.7)
+
+    @property
+    def precision(self) -> float:
+        """An estimate goes on to about 8 %, however little is asked, until its weights settle."""
+        return min(self.wanted, 0.08)
+
+    @property
+    def cooling(self) -> float:
+        """What an estimate by cooling takes, typically."""
+        return 10_000 / self.precision**2
+
+    @property
+    def brief(self) -> "Effort":
+        """For a proposal that has other grounds: the margin's derivatives, or a quieter point."""
+        return replace(self, probes=(2_000, 2_000), batch=(2_000, 2_000))

@@ -1,0 +1,269 @@
+"""Gives each way to fail a part of its own: a race among the families, then cross-entropy.
+
+The failures come as chains that know their causes. Those with like causes are one way. The families
+are fitted to some of its chains and judged on the others. The winner's own draws then improve it
+(Rubinstein's cross-entropy method), and measure the mass that the earlier ways leave uncovered.
+"""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.special import expit
+
+from isbench.arrays import Bools, Floats
+from isbench.biasing.fitted import FittedFamily
+from isbench.model.space import Points, Space
+from isbench.proposals.cloud import Cloud
+from isbench.proposals.conditional import Conditional, Context
+from isbench.proposals.faces import Faces
+from isbench.proposals.part import Part
+from isbench.proposals.symbols import Symbols
+from isbench.search import heating
+from isbench.search.chains import Chains
+from isbench.search.effort import Effort
+from isbench.search.images import Images
+from isbench.search.planes import faces_by_bisection
+from isbench.search.ways import AMPLE, BELIEVED, Cover, Measured, Way, measure
+
+POOR = 100  # relative variance, from which other remedies are tried
+_WORTH_A_RACE, _WORTH_PARTING = 2.0, 15  # relative variance
+_GAIN = 0.75  # of the variance in a round, for another to follow
+_WORTH_A_ROUND = 6  # times its draws, in decisions still to come
+# A rough fit has heavy weights, and a short estimate would not meet them. So a fit is made as good
+# as this precision needs, however little the estimate itself asks.
+_LOOSEST = 0.02
+_MANY_MODES = 4.0  # by so much of the loss, a fit suits the chains that it has seen better
+
+
+def matters(log_mass: float, cover: Cover, effort: Effort) -> bool:
+    """Far less than could be noticed, since it may have many relatives, and be measured low."""
+    return log_mass > cover.log_rate + math.log(effort.precision / 200)
+
+
+@dataclass
+class Fitter:
+    """Its `cover` can be read even after the budget has stopped it."""
+
+    family: FittedFamily
+    space: Space
+    effort: Effort
+    cover: Cover = field(default_factory=Cover)
+    latest: Part | None = None  # that a race has given, before it is measured
+    history: list[tuple[float, float]] = field(default_factory=list)  # of rate and variance
+
+    def add(self, chains: Chains) -> list[Way]:
+        """New ways, until none of these failures is left uncovered. The likeliest lead."""
+        known, alone = len(self.cover.ways), False
+        while len(chains := chains[~self._left_to_cooling(chains)]):
+            chains = chains[np.argsort(chains.depths, kind="stable")] if not alone else chains
+            way, members = self._way_of_the_first(chains, alone)
+            few = float(np.median((chains.causes & self.space.noise)[members].sum(axis=1)))
+            log_score = float(chains.points.log_scores[members].mean())
+            self.cover += replace(way, met_by=str(chains.origins[0]), few=few, log_score=log_score)
+            if chains.region is not None:  # a fringe, of which the audit will find what is left
+                break
+            leader = chains[:1].uncovered(self.cover, 4) if way.part and not alone else chains[:0]
+            others = chains[1:] if way.part else chains[~members]
+            chains, alone = leader + others.uncovered(self.cover, 4), bool(len(leader))
+        return list(self.cover.ways[known:])
+
+    def _way_of_the_first(self, chains: Chains, alone: bool) -> tuple[Way, Bools]:
+        """With the chains that are of it. Like causes can deceive: if their fit is no good, and
+        the first chain's own is far better and has a fair share of their mass, that one stands."""
+        first = np.arange(len(chains)) == 0
+        if len(self.cover.ways) >= self.effort.ways:
+            return Way(chains.causes.any(axis=0), -math.inf), first | True
+        images = Images.of(chains[:1])
+        members = first if alone else _like_the_first(chains, images)
+        way = self._fitted(self._sampled(chains[members], images), images)
+        if way.variation < _WORTH_PARTING or (members.sum() == 1 and not images.alike.size):
+            return way, members
+        images = replace(images, alike=images.alike[:0], inputs=chains.causes[0])
+        own = self._fitted(self._sampled(chains[:1], images), images, patient=False)
+        share = math.exp(min(own.log_mass - way.log_mass, 0)) if own.part and way.part else 1
+        parted = own.variation < min(POOR, way.variation / 4) and share > 1 / 30
+        return (own, first) if parted else (way, members)
+
+    def _left_to_cooling(self, chains: Chains) -> Bools:
+        causes = chains.causes & self.space.noise
+        counts, marks = causes.sum(axis=1), np.zeros(len(chains), dtype=bool)
+        for way in self.cover.unfit:
+            marks |= ((causes & way.causes).sum(axis=1) >= 0.7 * counts) & (2 * counts >= way.few)
+        return marks
+
+    def _sampled(self, chains: Chains, images: Images) -> Cloud:
+        """Copies of the chains move on, and their states are a fair sample of the way."""
+        simple = bool(chains.loose.mean() > 0.5) and chains.causes[0].sum() <= 8
+        count = max(self.effort.chains // (1 + simple), len(chains))
+        causes, states = images.inputs | chains.causes.any(axis=0), []
+        chains = chains[np.arange(count) * len(chains) // count]
+        for _ in range(10 if simple else 18):
+            for _ in range(2 * bool(images.alike.size)):
+                chains.exchange(images.sites, images.alike)
+            chains.cycle()
+            states.append(chains.points[np.arange(count)])
+        states = states[len(states) // 5 :]
+        points = Points.joined(states)[np.arange(count * len(states)).reshape(-1, count).T.ravel()]
+        weights, worth = np.ones(len(points)), 0.2 + 0.4 * chains.loose.mean()
+        symbols = Symbols(self.space.model)
+        return Cloud(points.normals, points.log_scores, weights, worth, symbols, causes)
+
+    def _fitted(self, cloud: Cloud, images: Images, patient: bool = True) -> Way:
+        """A winner that does not serve gives way to flat faces, or to a centre that follows the
+        data. Without a part, if those do not serve either."""
+        train, test = cloud.halves()
+        event = [images.event] if images.event and self.family.admits(type(images.event)) else []
+
+        def rivals(own: Cloud) -> Iterator[Part]:
+            yield from (one.refit(own, self.space) for one in event)
+            yield from self._fits(own)
+
+        if (first := self._best(rivals(train), test)) is None:
+            return Way(cloud.causes, -math.inf)
+        loss, part = first
+        gap = loss - train.loss(part.law(self.space.model).log_ratio(train.normals))
+        if gap > 1.5:  # the chains lie in modes of their own
+            train, test = cloud[self.space.rng.permutation(len(cloud))].halves()
+            own, part = self._best([part.refit(train, self.space), *rivals(train)], test) or first
+            gap = loss - own
+        if gap > _MANY_MODES and (way := self._by_faces(cloud, self.effort.cooling)):
+            return way
+        self.latest = part = part.refit(cloud, self.space)
+        if gap > _MANY_MODES and (way := self._conditional(cloud)) and way.variation < POOR:
+            return way
+        way = self.refined(part, cloud.causes, cloud, patient=False)
+        if way.variation < POOR or not patient:
+            return way
+        calls = min(way.variation / self.effort.precision**2, self.effort.cooling)
+        if faces := (gap <= _MANY_MODES and self._by_faces(cloud, calls)):
+            return faces
+        way = _better(way, self._conditional(cloud) or way)
+        if way.variation >= POOR and way.part:
+            way = _better(way, self.refined(way.part, way.causes))
+        share = expit(way.log_mass - self.cover.log_rate) if way.log_mass > -math.inf else 1
+        serves = way.variation * share**2 / self.effort.precision**2 < self.effort.cooling
+        return way if serves else Way(way.causes, way.log_mass)
+
+    def _may_matter(self, way: Way) -> bool:
+        return matters(way.log_mass + math.log(10), self.cover, self.effort)
+
+    def _fits(self, cloud: Cloud) -> Iterator[Part]:
+        beside = [way.part for way in self.cover.fitted if way.part]
+        return self.family.fits(cloud, beside, self.space)
+
+    def _best(self, rivals: Iterable[Part], test: Cloud) -> tuple[float, Part] | None:
+        laws = ((part, part.law(self.space.model)) for part in rivals)
+        losses = ((test.loss(law.log_ratio(test.normals)), part) for part, law in laws)
+        return min(losses, key=lambda pair: pair[0], default=None)
+
+    def _by_faces(self, cloud: Cloud, calls: float) -> Way | None:
+        if not self.family.admits(Faces):
+            return None
+        part = faces_by_bisection(self.space, cloud.active, self.cover.bar, calls)
+        way = part and self.refined(part, cloud.causes | cloud.active, patient=False)
+        return way if way and way.variation < POOR else None
+
+    def _conditional(self, cloud: Cloud) -> Way | None:
+        if (shifts := self._shifts) is None:
+            return None
+        centres = Context(self.space.model).centres(cloud.normals, shifts)
+        shifts = shifts * (centres * cloud.normals).sum() / max((centres**2).sum(), 1e-300)
+        train, test = cloud.halves()
+        best = self._best(Conditional.about(shifts, train, self.space), test)
+        return best and self.refined(best[1].refit(cloud, self.space), cloud.causes, patient=False)
+
+    @cached_property
+    def _shifts(self) -> Floats | None:
+        """A few chains show only a few patterns of the data. Loud noise shows them all."""
+        space, context = self.space, Context(self.space.model)
+        if context.size == 1 or not self.family.admits(Conditional):
+            return None
+        normals = heating.loud_failures(space, 80 * context.size).normals
+        if len(normals) < 5 * context.size:
+            return None
+        shifts = context.clear_shifts(normals, space.model)
+        return shifts if shifts.any() else None
+
+    def refined(
+        self,
+        part: Part,
+        causes: Bools,
+        known: Cloud | None = None,
+        patient: bool = True,
+        rounds: int | None = None,
+    ) -> Way:
+        """Rounds of cross-entropy, for as long as one may save more decisions than it costs.
+        Failures that are already `known` help the first fits. Unless it is `patient`, it leaves a
+        poor part after a few small rounds. The variance is infinite unless it can be believed."""
+        space, effort, way = self.space, self.effort, Way(causes, -math.inf)
+        rows, most = effort.draws[0], effort.draws[1] // (1 if patient else 8)
+        for turn in range(rounds or effort.rounds):
+            law = part.law(space.model)
+            measured = measure(space, law, rows, causes, self.cover.bar)
+            if (cloud := measured.cloud) is None:
+                if rows == most:
+                    break
+                rows = min(5 * rows, most)
+                continue
+            self.latest = part
+            self.history.append((math.exp(measured.log_rate), measured.variation))
+            believed = measured.believed or (rows == most and measured.effective > BELIEVED / 3)
+            variation = measured.variation if believed else math.inf
+            last, way = way, Way(causes | cloud.unusual, measured.log_rate, variation, part, law)
+            if self._is_finished(last, way, measured) or (
+                turn >= 3 and not patient and rows == most
+            ):
+                return _better(way, last)
+            pool = cloud.beside(known) if known else cloud
+            part, known = self._refitted(part, pool, measured.variation > _WORTH_A_RACE), None
+            rows = int(np.clip(AMPLE * measured.variation, rows, min(2.5 * rows, most)))
+        return way
+
+    def _is_finished(self, last: Way, way: Way, measured: Measured) -> bool:
+        growing = way.log_mass > last.log_mass + 0.4
+        if not (growing and last.part or self._may_matter(way)) and measured.believed:
+            return True
+        if way.variation == math.inf:
+            return False
+        share = float(expit(way.log_mass - self.cover.log_rate))
+        to_come = share * way.variation / min(self.effort.precision, _LOOSEST) ** 2
+        stalled = way.variation > _GAIN * last.variation and not growing
+        cheap = to_come < _WORTH_A_ROUND * measured.rows
+        return stalled or (cheap and (last.part is not None or measured.effective > AMPLE / 2))
+
+    def _refitted(self, part: Part, cloud: Cloud, afresh: bool) -> Part:
+        """The part as it is, fitted again, or with `afresh` one of any family: whichever is best."""
+        space, (train, test) = self.space, cloud.halves()
+        rivals = [part.refit(train, space)]
+        if afresh and train.count > BELIEVED / 2:
+            rivals += [*self._fits(train), *part.variants(train, space)]
+        (kept, _), (least, winner) = (
+            self._best(one, test) or (0, part) for one in ([part], rivals)
+        )
+        # A fit to half of the failures is a little worse than one to all will be.
+        return winner.refit(cloud, space) if least < kept + 0.1 else part
+
+
+def _like_the_first(chains: Chains, images: Images) -> Bools:
+    """Those with about as many causes, of which most are also causes of the others."""
+    causes = chains.causes & (chains.space.noise if chains.space.noise.any() else True)
+    counts, shared = causes.sum(axis=1), images.inputs
+    sized = np.abs(np.log((counts + 1) / (counts[0] + 1))) < 0.85
+    members = np.arange(len(chains)) == 0
+    while True:
+        joining = members | (sized & (2 * (causes & shared).sum(axis=1) >= counts))
+        if (joining == members).all():
+            return members
+        members, shared = joining, shared | causes[joining].any(axis=0)
+
+
+def _better(first: Way, second: Way) -> Way:
+    """The one that finds clearly more of the rate, or else has the lesser variance."""
+    if math.inf not in (first.variation, second.variation):
+        gap = first.log_mass - second.log_mass
+        if abs(gap) > 0.4:
+            return first if gap > 0 else second
+    return min(first, second, key=lambda way: (way.variation, -way.log_mass))

@@ -1,0 +1,68 @@
+"""The images of a failure: the same causes at other places, or with other signs, that fail too."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from isbench.arrays import Bools, Floats, Ints
+from isbench.model.space import Space
+from isbench.proposals.events import MOST_CAUSES, Events, Sites, mirrorable
+from isbench.search.chains import Chains
+
+_PUSH = 1.15  # on a large cause, since another place may need a little more
+_ALL_TRIED, _FIRST_TRIED = 256, 64  # sites; of more, all are tried only if some of these fail
+
+
+@dataclass(frozen=True, eq=False)
+class Images:
+    sites: Sites
+    alike: Ints  # the sites to which the main cause can move by itself
+    inputs: Bools  # the causes, and their like at those sites
+    event: Events | None  # with all its images, where the causes are few
+
+    @classmethod
+    def of(cls, chain: Chains) -> "Images":
+        space, point, causes = chain.space, chain.points.normals[0], chain.causes[0]
+        every, noise = np.arange(space.size), causes & space.noise
+        main = int((noise * (1 + np.abs(point))).argmax())
+        sites = Sites.about(space.model, main)
+        if not noise.any() or causes.sum() > MOST_CAUSES:
+            return cls(sites, every[:0], causes, None)
+        pushed = point * np.where(noise & (np.abs(point) > 1.5), _PUSH, 1)
+
+        def fail(normals: Floats) -> Bools:
+            return space.at(normals).log_scores > chain.points.log_scores[0] - 3
+
+        lags = _failing(
+            space, sites.count, lambda own: fail(pushed[sites.moved(every, -own[:, None])])
+        )
+        noisy = np.array([not block.is_data for block in space.model.blocks])
+        signs = np.unique(1 - 2 * (mirrorable(space.model) & [noisy | True, noisy, ~noisy]), axis=0)
+        signs = signs[fail(pushed * [space.model.per_input(row) for row in signs])]
+        signs = np.unique(np.vstack([np.ones(noisy.size), signs]), axis=0)
+        event = Events.about(point, causes, sites, np.union1d(lags, [0]), signs)
+
+        # Unless the failure needs its main cause, it would go on whatever took that one's place.
+        lone = np.where(every == main, pushed, point)
+        without = np.where(every == main, np.c_[[-1.0, 1.0]], point)
+        if fail(without).any() or (home := sites.of(every[[main]])) < 0:
+            return cls(sites, every[:0], causes, event)
+        alike = _failing(
+            space, sites.count, lambda own: fail(lone[sites.exchanged(home + 0 * own, own)])
+        )
+        inputs = causes.copy()
+        inputs[sites.moved(every[causes & (sites.of(every) == home)], (alike - home)[:, None])] = (
+            True
+        )
+        return cls(sites, alike if alike.size > 1 else every[:0], inputs, event)
+
+
+def _failing(space: Space, count: int, fail: Callable[[Ints], Bools]) -> Ints:
+    def among(sites: Ints) -> Ints:
+        pieces = np.split(sites, np.cumsum(list(space.batches(sites.size)))[:-1])
+        return sites[np.concatenate([fail(own) for own in pieces])]
+
+    if count > _ALL_TRIED and not among(space.rng.choice(count, _FIRST_TRIED)).size:
+        return np.empty(0, dtype=np.intp)
+    return among(np.arange(count))

@@ -1,0 +1,219 @@
+"""Probes: inputs that provoke every sort of failure, kept clear of the ways that are known.
+
+Loud noise alone meets the way that is commonest in loud noise, and that hides the others. So the
+probes are of several kinds, at every strength. In one that a known way would explain, the causes of
+that way are put back toward their true scale, while all other inputs stay as they are (peeling).
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from isbench.arrays import Bools, Floats, bisect, log_sum_exp
+from isbench.model.space import Points, Space
+from isbench.proposals.events import Sites
+from isbench.search.ways import Cover
+
+_PEELED = 0.3  # share of the probes that leave all known causes as in nature
+_HALVINGS = 3
+
+
+def distance(log_rate: float) -> float:
+    """About that of a plane with this rate, and far enough for loud noise to be any louder."""
+    return math.sqrt(max(-2 * log_rate, 16)) if log_rate > -math.inf else 6.0
+
+
+def loud_inputs(space: Space) -> Bools:
+    """Those that can be made louder. Bounded ones, such as phases, count only if all are."""
+    blocks = space.model.blocks
+    endless = space.model.per_input([b.scalable or b.distribution.discrete for b in blocks]) > 0
+    return next((own for own in (space.noise & endless, space.noise) if own.any()), ~space.noise)
+
+
+@dataclass(frozen=True, eq=False)
+class Probes:
+    """Normal scores base × e^logs, a row each. With the logs at zero they are little unusual."""
+
+    base: Floats
+    logs: Floats
+
+    def __getitem__(self, rows: Any) -> "Probes":
+        return Probes(self.base[rows], self.logs[rows])
+
+    def at(self, heat: Any = 1.0) -> Floats:
+        return self.base * np.exp(heat * self.logs, dtype=np.float32)
+
+    def softest_failures(self, space: Space) -> Points:
+        """For probes that fail: about the least heat at which they still do."""
+
+        def fail(heats: Floats) -> Bools:
+            return space.at(self.at(heats[:, None])).log_scores > -np.inf
+
+        heats = bisect(fail, np.zeros(len(self.base)), 1.0, 5) if space.countable else np.ones(1)
+        return space.at(self.at(heats[:, None]))
+
+
+@dataclass(frozen=True, eq=False)
+class _Draws:
+    """The random choices of so many probes."""
+
+    space: Space
+    cover: Cover
+    rows: int
+
+    @property
+    def far(self) -> float:
+        return distance(self.cover.log_rate)
+
+    def normals(self) -> Floats:
+        return self.space.rng.standard_normal((self.rows, self.space.size))
+
+    def between(self, low: float, high: float) -> Floats:
+        """A logarithm for each probe, of a value that is as likely at any scale."""
+        return self.space.rng.uniform(math.log(low), math.log(high), (self.rows, 1))
+
+    def coin(self, chance: float = 0.5) -> Bools:
+        return self.space.rng.random((self.rows, 1)) < chance
+
+    def some(self, among: Bools, shares: Any) -> Bools:
+        """Each input with its probe's chance, and at least one."""
+        marks = self.space.rng.random((self.rows, among.size), dtype=np.float32) < shares
+        marks[np.arange(self.rows), self.space.rng.choice(np.flatnonzero(among), self.rows)] = True
+        return marks & among
+
+    def fade(self) -> Floats:
+        """A fade in one input is as deep as the rate is small."""
+        return -np.exp(self.between(1, self.far**2 / 2 + 8))
+
+    def known(self) -> Floats:
+        blend = self.cover.blend
+        return self.normals() if blend is None else blend.sample(self.rows, self.space.rng)
+
+
+def _loud(draws: _Draws) -> Probes:
+    """All the noise is louder: for energies, planes, and any k of n."""
+    return Probes(draws.normals(), loud_inputs(draws.space) * draws.between(1.4, 2 * draws.far))
+
+
+def _spikes(draws: _Draws) -> Probes:
+    """From one input to all are large, with either sign: for peaks, and runs of any length."""
+    space, base = draws.space, draws.normals()
+    inputs = space.noise if space.noise.any() else ~space.noise
+    shares = np.exp(draws.between(0.5 / inputs.sum(), 2))
+    marks = draws.some(inputs, np.where(draws.coin(0.25), 1, shares))
+    base = np.where(marks, np.sign(base) * space.rng.uniform(0.85, 1.15, base.shape), base)
+    return Probes(base, marks * draws.between(0.4 * draws.far, 1.6 * draws.far))
+
+
+def _quiet(draws: _Draws) -> Probes:
+    """Most of the noise is far quieter, and the rest perhaps louder: for fades and ratios."""
+    space = draws.space
+    inputs = space.noise if space.noise.any() else ~space.noise
+    quiet = draws.some(inputs, 1 - np.exp(draws.between(0.02, 0.6)) * draws.coin(0.8))
+    loud = draws.between(1, draws.far) * draws.coin()
+    return Probes(draws.normals(), np.where(quiet, draws.fade(), loud * inputs))
+
+
+def _blocks(draws: _Draws) -> Probes:
+    """Each block of noise is louder, quieter or as it is, by itself."""
+    logs = np.zeros((draws.rows, draws.space.size))
+    for block, columns in zip(draws.space.model.blocks, draws.space.model.columns, strict=True):
+        own = np.where(draws.coin(), draws.between(1.4, 2 * draws.far), draws.fade())
+        logs[:, columns] = own * draws.coin(0.7) * (not block.is_data)
+    return Probes(draws.normals(), logs)
+
+
+def _patterns(draws: _Draws) -> Probes:
+    """Stress patterns: along each block, the data and the noise's signs stay or alternate for a
+    while. That meets the runs, bursts and overflows that independent inputs hardly ever make."""
+    space, base = draws.space, draws.normals()
+    for block, columns in zip(space.model.blocks, space.model.columns, strict=True):
+        own, places = base[:, columns], np.arange(block.size)
+        renewed = space.rng.random(own.shape) < np.exp(draws.between(0.003, 0.2))
+        held = np.take_along_axis(own, np.maximum.accumulate(renewed * places, axis=1), 1)
+        held *= np.where(draws.coin(), 1, 1 - 2 * (places % 2))
+        own[:] = np.where(draws.coin(0.85), held if block.is_data else np.copysign(own, held), own)
+    return Probes(base, loud_inputs(space) * draws.between(1, draws.far))
+
+
+def _one_cause_fewer(draws: _Draws) -> Probes:
+    """A known failure keeps some of its inputs. The others are drawn again, a little louder."""
+    fresh = draws.some(np.ones(draws.space.size, dtype=bool), np.exp(draws.between(0.1, 0.7)))
+    logs = fresh * loud_inputs(draws.space) * draws.between(1, 3)
+    return Probes(np.where(fresh, draws.normals(), draws.known()), logs)
+
+
+def _images(draws: _Draws) -> Probes:
+    """A known failure with other signs, or moved along its blocks: the same error on the opposite
+    bit, in the complex conjugate, or on another hop, carrier or user."""
+    space, base, every = draws.space, draws.known(), np.arange(draws.space.size)
+    sizes = np.array([block.size for block in space.model.blocks])
+    for columns in space.model.columns:
+        base[:, columns] *= np.where(draws.coin(), 1, -1)
+    odd = (every - space.model.per_input([own.start for own in space.model.columns])) % 2
+    base *= np.where(draws.coin(0.3), 1 - 2 * odd, 1)
+    counts = 1 + np.flatnonzero((sizes[:, None] % np.arange(1, sizes.max() + 1) == 0).any(axis=0))
+    picks = space.rng.choice(counts, draws.rows)
+    for count in np.unique(picks):
+        rows = picks == count
+        lags = space.rng.integers(count, size=(rows.sum(), 1))
+        base[rows] = np.take_along_axis(base[rows], Sites(space.model, count).moved(every, lags), 1)
+    return Probes(base, np.zeros_like(base))
+
+
+# With each kind's share of the probes.
+KINDS: dict[str, tuple[Callable[[_Draws], Probes], float]] = {
+    "loud": (_loud, 0.27),
+    "spikes": (_spikes, 0.27),
+    "quiet": (_quiet, 0.12),
+    "blocks": (_blocks, 0.07),
+    "patterns": (_patterns, 0.15),
+    "one-cause-fewer": (_one_cause_fewer, 0.07),
+    "images": (_images, 0.05),
+}
+
+
+def shared_out(rows: int) -> dict[str, int]:
+    return {kind: math.ceil(share * rows) for kind, (_, share) in KINDS.items()}
+
+
+def draw(space: Space, cover: Cover, kind: str, rows: int, heat: float = 1.0) -> Probes:
+    """At most so many: those that stay covered are left out. It calls no model."""
+    probes = KINDS[kind][0](draws := _Draws(space, cover, rows))
+    logs = (heat * probes.logs).astype(np.float32)
+    if cover.ways and not (known := np.any([way.causes for way in cover.ways], axis=0)).all():
+        logs[draws.coin(_PEELED) & known & logs[:, ~known].any(axis=1, keepdims=True)] = 0
+    return _peeled(Probes(probes.base, logs), draws)
+
+
+def mixed(space: Space, cover: Cover, rows: int) -> Floats:
+    """Normal scores of all kinds."""
+    return np.vstack([draw(space, cover, *own).at() for own in shared_out(rows).items()])
+
+
+def _peeled(probes: Probes, draws: _Draws) -> Probes:
+    """Each covered probe is as loud as is safe in the causes of the ways that cover it. It stops
+    a random way short of the bar, where the known ways' own failures begin."""
+    cover, blend = draws.cover, draws.cover.blend
+    if blend is None:
+        return probes
+    bars = blend.log_ratios(probes.at()) + cover.log_limit
+    covered = log_sum_exp(bars, axis=0) > 0
+    if not draws.space.countable:  # a score far above 1 would pass any bar
+        covered &= draws.coin()[:, 0]
+    rows = np.flatnonzero(covered & probes.logs.any(axis=1))
+    blamed = (bars[:, rows] > -math.log(len(bars))).T.astype(np.float32)
+    causes = blamed @ np.array([way.causes for way in cover.fitted], dtype=np.float32) > 0
+    own, short = probes[rows], draws.space.rng.exponential(1.5, rows.size)
+
+    def safe(cooled: Floats) -> Bools:
+        return cover.bar(own.at(1 - causes * cooled[:, None].astype(np.float32))) + short < 0
+
+    cooled = bisect(safe, np.zeros(rows.size), 1.0, _HALVINGS)
+    probes.logs[rows] *= 1 - causes * cooled[:, None]
+    covered[rows] = False
+    covered[rows[cooled == 1]] = cover.bar(probes[rows[cooled == 1]].at()) > 0
+    return probes[~covered]

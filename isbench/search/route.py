@@ -1,0 +1,216 @@
+"""From a black box to a way of estimating its rate, with an audit of known power behind it.
+
+1. `derivatives`: a flat or gently curved margin, or a smooth score, gives a proposal at once.
+2. `audit`: `probes` look for failures that no known way explains. At first that is any failure.
+3. `causes`: each one is shrunk to its causes, and brought to where it lies in true noise.
+4. `fit`: those with like causes are a way to fail, and get a part of their own. Then back to 2,
+   until the probes have been silent for as long as their `power` asks.
+5. `audit` again: splitting on the weight measures the fringe that the blend misses. If that
+   matters, it gets a part too.
+6. `cooling`: the sampler estimates the ways that no family fits.
+
+A model that knows its narrow ways goes the `hinted` way. Along a curve, `carry` brings the last
+point's blend, and a brief audit takes the place of the whole.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from isbench.biasing.fitted import FittedFamily
+from isbench.biasing.found import Found
+from isbench.estimation.estimator import CONFIRMED_ERRORS
+from isbench.proposals.faces import Faces
+from isbench.proposals.part import Part
+from isbench.proposals.shifts import Shifts
+from isbench.search import carry, cooling, heating
+from isbench.search.audit import Audit, Reach, Verdict
+from isbench.search.chains import Chains
+from isbench.search.context import BudgetSpent, NoErrorsFound, Search, Searched
+from isbench.search.derivatives import by_derivatives
+from isbench.search.effort import Effort
+from isbench.search.fit import POOR, Fitter
+from isbench.search.hinted import by_hints
+from isbench.search.ways import Cover
+
+_REST_OF_THE_ROUTE = 60_000  # decisions, about: for the audit and the estimate
+
+
+class Route:
+    def __init__(self, family: FittedFamily, search: Search) -> None:
+        self.family, self.search, self.start = family, search, search.budget.spent
+        self.space, self.effort = search.space(family.model), Effort(search.precision)
+        self.fitter = Fitter(family, self.space, self.effort)
+        self.audit: Audit | None = None
+
+    def take(self, stored: Found | None) -> Searched:
+        """`stored` is an earlier search's blend, that no audit of known power has passed."""
+        try:
+            self._adopt(stored.parts or [] if stored else [])
+            return self._carried() or self._by_derivatives() or self._by_hints() or self._explored()
+        except BudgetSpent:
+            return self._unfinished()
+
+    def _carried(self) -> Searched | None:
+        quieter = self.search.quieter
+        if not quieter or not (parts := carry.rescaled(quieter, self.space.model)):
+            return None
+        if quieter.found.split:
+            return carry.with_cooling(self.space, parts, quieter, self.search, self.effort)
+        self._adopt(parts)
+        # Unless the noise has raised the rate, a brief audit has no ground.
+        if self.fitter.cover.log_rate < quieter.log_rate - 0.5 or not self._passes_briefly():
+            return None
+        searched = self._finished("carried", quieter.found.planned or 0)
+        least = max(searched.found.least or 0, quieter.found.least or 0) or None
+        return replace(searched, found=searched.found.but(least=least), repeatable=True)
+
+    def _by_derivatives(self) -> Searched | None:
+        if self.fitter.cover.ways or not self.family.admits(Faces):
+            return None
+        if (short := by_derivatives(self.space, self.effort)) is None:
+            return None
+        if (audit := short.audit) is None:
+            self.fitter.cover += self.fitter.refined(short.part, self.space.noise, rounds=1)
+            if not self._passes_briefly() or self.audit is None:
+                return None
+            audit = self.audit.power.statement(self.fitter.cover)
+        found = self.family.found([short.part]).but(variation=short.variation, missed=0.0)
+        return Searched(found.but(audit=audit), {"route": short.name}, repeatable=True)
+
+    def _by_hints(self) -> Searched | None:
+        hinted = self.space.model.narrow and self.family.admits(Shifts)
+        return by_hints(self.space, self.search, self.effort) if hinted else None
+
+    def _explored(self) -> Searched:
+        audit = self.audit = Audit(self.space, self.effort)
+        while (strays := audit.strays(self.fitter.cover)) is not None:
+            audit.note(self.fitter.add(strays), self.fitter.cover)
+            self._count_if_under(_REST_OF_THE_ROUTE)
+        return self._finished("exploration", self._spent)
+
+    def _finished(self, route: str, ample: int) -> Searched:
+        """The fringe, and cooling for what no part covers. A short run of uneven weights tends to
+        be low, so the estimate takes up to `ample` decisions, which cost little beside the search."""
+        reach, verdict = self._mended()
+        self._count_if_under(min(verdict.decisions, self.effort.cooling))
+        searched = self._with_cooling(reach, verdict)
+        if searched is None:
+            assert reach is not None
+            variation = reach.measured.variation
+            found = self.family.found(reach.blend.parts).but(
+                variation=variation,
+                missed=min(verdict.missed, reach.tolerated),
+                planned=math.ceil(
+                    max(reach.planned, min(CONFIRMED_ERRORS * (1 + variation), ample))
+                ),
+                least=None if verdict.strays is None else math.ceil(verdict.decisions),
+            )
+            searched = Searched(found, {"route": route})
+        assert self.audit is not None
+        found = searched.found.but(audit=self.audit.power.statement(self.fitter.cover))
+        return replace(searched, found=found, curves=self._curves() | searched.curves)
+
+    def _mended(self) -> tuple[Reach | None, Verdict]:
+        """Parts are added for the fringe, unless more decisions are the cheaper way to meet it."""
+        space, effort, fitter = self.space, self.effort, self.fitter
+        for mends in range(effort.mends + 1):
+            blend = fitter.cover.blend
+            if (reach := blend and Reach.of(space, blend, fitter.cover.variation, effort)) is None:
+                break
+            verdict = reach.fringe()
+            if verdict.strays is None or verdict.decisions < self._spent or mends == effort.mends:
+                return reach, verdict
+            points = verdict.strays.points
+            points = points[np.linspace(0, len(points) - 1, effort.chains).astype(int)]
+            chains = Chains.at(space, points, "fringe", fitter.cover.bar).settled(Cover(), effort)
+            if not any(way.part for way in fitter.add(chains)):
+                return reach, verdict
+        return None, Verdict(1.0, math.inf)
+
+    def _with_cooling(self, reach: Reach | None, verdict: Verdict) -> Searched | None:
+        """Nothing, if the blend does by itself: a trial shows the unfit ways to be negligible."""
+        space, cover = self.space, self.fitter.cover
+        short = verdict.decisions > self.effort.cooling
+        if not (short or cover.unfit):
+            return None
+        if short:  # the parts that fit poorly would only hide their own fringes from the islands
+            poor = [way for way in cover.fitted if way.variation > POOR]
+            cover = Cover(tuple(replace(w, part=None) if w in poor else w for w in cover.ways))
+            reach = cover.blend and Reach.of(space, cover.blend, cover.variation, self.effort)
+        ways = cover.unfit or cover.ways
+        among = np.any([way.causes for way in ways], axis=0)
+        log_known = Cover(tuple(cover.unfit)).log_rate
+        try:
+            path = heating.easiest(space, self.effort.splitting, reach and reach.bar, among)
+        except NoErrorsFound:
+            return self._doubtful("the search met failures that it could not follow")
+        first = cooling.trial(space, path)
+        if reach and not short and max(first.island.log_mass, log_known) < reach.floor(0.03):
+            return None
+        if not self.family.admits(Faces):
+            return self._doubtful("the audit finds failures that this biasing does not fit")
+        if any(not (one.causes & other.causes).any() for one in ways for other in cover.unfit):
+            return self._doubtful("several separate ways to fail fit no biasing")
+        if reach is None:
+            return cooling.alone(path, first, self.search)
+        schedule = cooling.frozen(path, first, reach, verdict.missed)
+        return Searched(cooling.beside(reach, schedule, log_known), {"route": "cooling"})
+
+    def _adopt(self, parts: list[Part]) -> None:
+        """Measures parts that were fitted elsewhere, the heaviest first, and improves them."""
+        for part in sorted(parts, key=lambda part: -part.weight):
+            way = self.fitter.refined(part, np.zeros(self.space.size, dtype=bool), patient=False)
+            if way.variation < math.inf:
+                self.fitter.cover += replace(way, causes=way.causes | ~way.causes.any())
+        self._count_if_under(_REST_OF_THE_ROUTE)
+
+    def _passes_briefly(self) -> bool:
+        """If not, what the audit has found joins the cover, for the whole route to go on from."""
+        fitter = self.fitter
+        if not fitter.cover.fitted or fitter.cover.variation == math.inf:
+            fitter.cover = Cover()
+            return False
+        audit = self.audit = Audit(self.space, self.effort.brief)
+        while (strays := audit.strays(fitter.cover)) is not None:
+            audit.note(found := fitter.add(strays), fitter.cover)
+            if audit.owed or not all(way.part for way in found):
+                return False
+        return True
+
+    def _count_if_under(self, decisions: float) -> None:
+        log_chances = [way.log_mass - way.log_score for way in self.fitter.cover.ways]
+        if log_chances and self.space.countable:
+            self.search.count_if_under(float(np.logaddexp.reduce(log_chances)), decisions)
+
+    def _doubtful(self, doubt: str) -> Searched:
+        if (blend := self.fitter.cover.blend) is None:
+            raise NoErrorsFound("The search saw errors in loud noise, but could not follow them.")
+        return Searched(self.family.found(blend.parts).but(doubts=[doubt]))
+
+    def _unfinished(self) -> Searched:
+        blend, latest = self.fitter.cover.blend, self.fitter.latest
+        if (parts := blend.parts if blend else [latest] if latest else None) is None:
+            raise BudgetSpent
+        left = max(self.audit.left, 0.01) if self.audit else 1
+        warning = (
+            f"The budget ran out with at least {100 * left:.0f} % of the audit still to do, so the "
+            "rate may be higher."
+        )
+        searched = Searched.unfinished(parts, warning)
+        return replace(searched, found=self.family.found(parts), curves=self._curves())
+
+    @property
+    def _spent(self) -> int:
+        return self.search.budget.spent - self.start
+
+    def _curves(self) -> dict[str, object]:
+        rates, variations = zip(*self.fitter.history or [(0, 0)], strict=True)
+        met_by = [way.met_by for way in self.fitter.cover.ways if way.met_by]
+        return {
+            "route": "exploration",
+            "estimate": rates,
+            "variation": variations,
+            "met_by": met_by,
+        }
