@@ -7,7 +7,7 @@ from scipy.special import log_ndtr, ndtri_exp
 from isbench.arrays import Floats, Ints, log
 from isbench.noise.distribution import NORMAL_REACH
 
-PER_UNIT = 256  # cells of a fine, even grid
+PER_UNIT = 128  # cells of a fine, even grid
 MIDDLE = round(NORMAL_REACH * PER_UNIT)
 GRID = np.arange(-MIDDLE, MIDDLE + 1) / PER_UNIT
 CENTRES = GRID[:-1] + 0.5 / PER_UNIT

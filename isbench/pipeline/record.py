@@ -94,7 +94,7 @@ def _status(prepared: Prepared, estimate: Estimate | None) -> tuple[Status, list
     status, warnings = judge(estimate, settings.target, doubts, settings.biasing.kind != "auto")
     if designed and designed.root.outside:
         status = "out-of-bounds"
-    elif status == "ok" and (tuned.searched.cut_short or (designed and designed.warnings)):
+    elif tuned.searched.cut_short or (status == "ok" and designed and designed.warnings):
         status = "budget"
     family = tuned.method.family
     return status, [

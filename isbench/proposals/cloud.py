@@ -11,6 +11,8 @@ from isbench.arrays import Bools, Floats, effective_count, log, log_sum_exp
 from isbench.proposals.symbols import Symbols
 
 CLEAR = 4.0  # standard errors, from which a difference is not taken for noise
+DENSE_INPUTS = 128  # the most for which a whole covariance matrix is worked with
+_FEW_INPUTS = 16
 _LOST = 8.0  # log weight over the median: such a failure is left for another part
 
 
@@ -82,6 +84,10 @@ class Cloud:
     def powers(self) -> Floats:
         return np.maximum(self.shares @ self.normals**2, 1e-300)
 
+    @property
+    def _variances(self) -> Floats:
+        return np.maximum(self.powers - self.mean**2, 1e-300)
+
     @cached_property
     def _scores(self) -> Floats:
         """[2, input]: how far each mean and each power lie from the true law's, in errors."""
@@ -95,10 +101,15 @@ class Cloud:
 
     @cached_property
     def active(self) -> Bools:
-        """The inputs, other than symbols, that a fit must attend to: the causes and the unusual
-        ones; or all, if the rest stand out together."""
-        smooth = self.symbols.smooth
+        """The inputs, other than symbols, that a fit must attend to: the causes, the unusual ones
+        and those that go with them; or all, if they are few or the rest stand out together."""
+        if (smooth := self.symbols.smooth).sum() <= _FEW_INPUTS:
+            return smooth
         active = smooth & (self.causes | self.unusual)
+        if 0 < active.sum() <= DENSE_INPUTS:
+            scaled = (self.normals - self.mean) * np.sqrt(self.shares[:, None] / self._variances)
+            closest = np.abs(scaled[:, active].T @ scaled).max(axis=0) * math.sqrt(self.count)
+            active |= smooth & (closest > math.sqrt(2 * math.log(active.sum() * active.size)) + 0.5)
         if not (count := int((rest := smooth & ~active).sum())):
             return active
         shifted = ((self._scores[0, rest] ** 2).sum() - count) / math.sqrt(2 * count)

@@ -18,9 +18,8 @@ from isbench.arrays import Floats, bisect, log, log_sum_exp
 from isbench.errors import misfit
 from isbench.model.model import Model
 from isbench.model.space import Space
-from isbench.proposals.cloud import Cloud
+from isbench.proposals.cloud import DENSE_INPUTS, Cloud
 from isbench.proposals.gaussian import Component, Gaussians
-from isbench.proposals.gaussian_fit import DENSE_INPUTS
 from isbench.proposals.part import Louder, Part
 from isbench.proposals.symbols import Symbols
 from isbench.spec import Fraction, Numbers, Real, Rows

@@ -16,8 +16,8 @@ from isbench.arrays import Floats, log_sum_exp, normalized, row_sum
 from isbench.errors import misfit
 from isbench.model.model import Model
 from isbench.model.space import Space
-from isbench.proposals.cloud import Cloud
-from isbench.proposals.gaussian_fit import DENSE_INPUTS, clusters, free_shape, plain_shape
+from isbench.proposals.cloud import DENSE_INPUTS, Cloud
+from isbench.proposals.gaussian_fit import clusters, free_shape, plain_shape
 from isbench.proposals.part import Louder, Part
 from isbench.proposals.symbols import Symbols
 from isbench.spec import Numbers, Positive, Rate, Rows, Spec

@@ -11,9 +11,8 @@ import numpy as np
 from numpy.random import Generator
 
 from isbench.arrays import Floats, Ints, row_sum, unit
-from isbench.proposals.cloud import CLEAR, Cloud
+from isbench.proposals.cloud import CLEAR, DENSE_INPUTS, Cloud
 
-DENSE_INPUTS = 128  # the most for which a whole covariance matrix is worked with
 _POINTS_FOR_A_SHAPE = 8
 _POINTS_PER_INPUT = 3  # before a covariance's own directions are worth looking for
 _LEAST_VARIANCE = 1e-40

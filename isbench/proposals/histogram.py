@@ -171,6 +171,9 @@ def _on_the_grid(steps: Steps) -> Floats:
     pieces = np.searchsorted(edges, CENTRES)
     logs = steps.log_ratios[pieces] + slopes[pieces] * CENTRES
     # A line that falls toward a tail would starve it, on no evidence.
+    for tail, edge in ((0, edges[:1]), (edges.size, edges[-1:])) if edges.size else ():
+        least = steps.log_ratios[tail] + slopes[tail] * edge - _SEEN
+        logs = np.where(pieces == tail, np.maximum(logs, least), logs)
     logs = np.maximum(logs, logs[np.abs(CENTRES) < _SEEN].min())
     even = _blurred(logs, steps.blurred) if steps.blurred else logs
     fall = np.cumsum(_RAMP * np.maximum(np.abs(CENTRES), 1) / PER_UNIT)
@@ -180,7 +183,7 @@ def _on_the_grid(steps: Steps) -> Floats:
 
 def _blurred(logs: Floats, share: float) -> Floats:
     """The mass that lies far above the true law's, smoothed on a coarser grid."""
-    masses, coarse = _grid_tails()[2], 16
+    masses, coarse = _grid_tails()[2], 8
     high = np.exp(masses + logs) * (logs > 1)
     cells = high.reshape(-1, coarse).sum(axis=1)
     kernel = np.exp(-0.5 * (np.arange(-32, 33) * coarse / PER_UNIT / _BLUR) ** 2)

@@ -5,6 +5,7 @@ those gently and all other inputs boldly. They tune their moves as they go, so t
 proposal, and never give a rate. Arrays are [chain, input].
 """
 
+import math
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
@@ -12,7 +13,9 @@ import numpy as np
 
 from isbench.arrays import Bools, Floats, Ints, row_sum
 from isbench.model.space import Points, Space
+from isbench.proposals.cloud import Cloud
 from isbench.proposals.events import Sites
+from isbench.proposals.symbols import Symbols
 from isbench.search.causes import shrunk
 from isbench.search.effort import Effort
 from isbench.search.ways import Cover
@@ -76,7 +79,7 @@ class Chains:
         return self.freedom > 0.8
 
     def cycle(self) -> None:
-        """Eight calls for each chain."""
+        """Nine calls for each chain."""
         everything, rng = np.ones_like(self.causes), self.space.rng
         self.freedom[:] += (self._step(_OTHERS, ~self.causes) - self.freedom) / 6
         self._step(_CAUSES, self.causes & self.space.noise)
@@ -91,6 +94,15 @@ class Chains:
         )
         self._step(_ALL, everything)
         self._step(_CAUSES, self.causes & self.space.noise)
+        self._turn()
+
+    def _turn(self) -> None:
+        """The causes keep their energy, in any direction; or all the noise changes its sign."""
+        old, rng, inputs = self.points.normals, self.space.rng, self.causes & self.space.noise
+        fresh = rng.standard_normal(old.shape) * inputs
+        fresh *= np.sqrt(row_sum(old * old * inputs) / (row_sum(fresh * fresh) + 1e-300))[:, None]
+        turned, mirrored = np.where(inputs, fresh, old), np.where(self.space.noise, -old, old)
+        self._tried(np.where(rng.random((len(self), 1)) < 0.7, turned, mirrored))
 
     def _tried(self, normals: Floats, log_ratios: Floats | float = 0.0) -> Bools:
         trials, rng = within(self.space, normals, self.region), self.space.rng
@@ -141,6 +153,34 @@ class Chains:
             kept = (np.maximum(now, before) > 0) & (now > -3)
             chains, before = chains[kept], now[kept]
         return chains
+
+    def mix(self, sites: Sites, alike: Ints, least: int = 8) -> list[Points]:
+        """Some states of the chains, once their causes have all but stopped drifting from where
+        they began. Copies of one failure take long to part where many inputs matter."""
+        first, everyone = self.points.normals.copy(), np.arange(len(self))
+        squares = np.minimum(first**2, 1).mean(axis=0) + 1e-300
+        inputs, states, drifts = self.causes.any(axis=0) & self.space.noise, [], []
+        for cycles in range(1, max(48, least) + 1):
+            for _ in range(2 * bool(alike.size)):
+                self.exchange(sites, alike)
+            self.cycle()
+            states.append(self.points[everyone])
+            drifts.append(((self.points.normals - first) ** 2 / squares)[:, inputs].sum())
+            if cycles >= least and drifts[-1] <= 1.25 * drifts[cycles // 2 - 1]:
+                break
+        most = max(min(least, 2**21 // first.size), 2)
+        return states[len(states) // 4 :][:: -math.ceil(len(states) / 2 / most)]
+
+    def cloud(self, states: list[Points], causes: Bools) -> Cloud:
+        """Chain by chain. How far the chains' means differ tells what one state is worth."""
+        order = np.arange(len(self) * len(states)).reshape(-1, len(self)).T.ravel()
+        points, noise = Points.joined(states)[order], causes & self.space.noise
+        values = points.normals[:, noise if noise.any() else causes]
+        values = np.hstack([values, np.log(np.abs(values) + 1e-300)])
+        between = values.reshape(len(self), len(states), -1).mean(axis=1).var(axis=0)
+        worth = 1 / max(len(states) * np.mean(between / (values.var(axis=0) + 1e-300)), 1.5)
+        weights, symbols = np.ones(len(points)), Symbols(self.space.model)
+        return Cloud(points.normals, points.log_scores, weights, worth, symbols, causes)
 
     def settled(self, cover: Cover, effort: Effort) -> "Chains":
         """Those that stay uncovered, once they are shrunk and have come to rest. The more causes,

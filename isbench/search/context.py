@@ -24,6 +24,7 @@ from isbench.proposals.part import Louder, Part
 SEARCH_SHARE = 0.8  # of a point's budget; the estimate keeps the rest
 # A call comes in pieces for the workers: two if they are small, and more of at least so many rows.
 _MOST_PIECES, _USERS_ROWS, _DECODER_ROWS = 16, 500, 128
+_LEAST_ROWS = 32  # since a call has a cost of its own
 
 
 class BudgetSpent(Exception):
@@ -137,7 +138,7 @@ class Search:
 def _piece_rows(model: Model, rows: int) -> int:
     usual = _DECODER_ROWS if model.slow else _USERS_ROWS
     step = math.ceil(rows / min(max(rows // usual // 2 * 2, 2), _MOST_PIECES))
-    return min(max(step, usual // 4 if model.slow else 12), 8 * chunk_rows(model))
+    return min(max(step, _LEAST_ROWS), 8 * chunk_rows(model))
 
 
 def _evaluate(model: Model, rng: Any, piece: tuple[Inputs, Ints]) -> Outcome:

@@ -34,7 +34,7 @@ from isbench.search.ways import Cover, Way, measure
 
 MOST_INPUTS = 100  # for second derivatives, which take half the square of that in calls
 _MOST_CALLS = 50_000  # for gradients, past which the whole route is the cheaper way
-_FACE_PROBES = 460  # for each of the first few faces
+_FACE_PROBES = 440  # for each of the first few faces
 _TOLERANCE = 1e-8
 # An edge that leaves the paraboloid by so much of a level leaves it further where few draws go.
 # Its cut must be at least so soft, or the failures there get weights that a short run misses.
@@ -73,6 +73,8 @@ def by_derivatives(space: Space, effort: Effort) -> Shortcut | None:
 def holds(space: Space, part: Part, rows: int, gives: Callable[[Points], bool]) -> str | None:
     """The power of so many probes, if a formula `gives` the margin of all."""
     cover, power = Cover((Way.known(part, space, 0.0),)), Power(space, needed=1)
+    if not gives(space.at(part.law(space.model).sample(10, space.rng))):
+        return None
     for count in space.batches(rows):
         if not gives(points := space.at(probes.mixed(space, cover, count))):
             return None

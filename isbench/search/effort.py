@@ -10,10 +10,10 @@ class Effort:
     wanted: float  # the precision of the estimate
 
     # The audit makes at least so many probes, and more while planted ways ask for them.
-    probes: tuple[int, int] = (20_000, 100_000)
+    probes: tuple[int, int] = (20_000, 150_000)
     batch: tuple[int, int] = (500, 4_000)  # of probes: after a find, and at most
     chains: int = 32  # failures that are shrunk to their causes side by side
-    cycles: tuple[int, int] = (8, 80)  # of eight calls, in which one such chain comes to rest
+    cycles: tuple[int, int] = (8, 80)  # of nine calls, in which one such chain comes to rest
     draws: tuple[int, int] = (600, 40_000)  # of a round of cross-entropy
     rounds: int = 10
     ways: int = 80  # that get a part each; cooling answers for any more

@@ -9,6 +9,7 @@ import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.special import expit
@@ -18,9 +19,9 @@ from isbench.biasing.fitted import FittedFamily
 from isbench.model.space import Points, Space
 from isbench.proposals.cloud import Cloud
 from isbench.proposals.conditional import Conditional, Context
+from isbench.proposals.events import Events
 from isbench.proposals.faces import Faces
 from isbench.proposals.part import Part
-from isbench.proposals.symbols import Symbols
 from isbench.search import heating
 from isbench.search.chains import Chains
 from isbench.search.effort import Effort
@@ -35,7 +36,7 @@ _WORTH_A_ROUND = 6  # times its draws, in decisions still to come
 # A rough fit has heavy weights, and a short estimate would not meet them. So a fit is made as good
 # as this precision needs, however little the estimate itself asks.
 _LOOSEST = 0.02
-_MANY_MODES = 4.0  # by so much of the loss, a fit suits the chains that it has seen better
+_FEW_FACES = 30_000  # calls, where few inputs matter and other families would do nearly as well
 
 
 def matters(log_mass: float, cover: Cover, effort: Effort) -> bool:
@@ -53,13 +54,18 @@ class Fitter:
     cover: Cover = field(default_factory=Cover)
     latest: Part | None = None  # that a race has given, before it is measured
     history: list[tuple[float, float]] = field(default_factory=list)  # of rate and variance
+    slight: Any = False  # the causes of the failures that were let go
 
     def add(self, chains: Chains) -> list[Way]:
         """New ways, until none of these failures is left uncovered. The likeliest lead."""
         known, alone = len(self.cover.ways), False
         while len(chains := chains[~self._left_to_cooling(chains)]):
             chains = chains[np.argsort(chains.depths, kind="stable")] if not alone else chains
-            way, members = self._way_of_the_first(chains, alone)
+            if self._is_slight(chains[:1], images := Images.of(chains[:1])):
+                self.slight |= images.inputs
+                chains, alone = chains[1:], False
+                continue
+            way, members = self._way_of_the_first(chains, images, alone)
             few = float(np.median((chains.causes & self.space.noise)[members].sum(axis=1)))
             log_score = float(chains.points.log_scores[members].mean())
             self.cover += replace(way, met_by=str(chains.origins[0]), few=few, log_score=log_score)
@@ -70,22 +76,31 @@ class Fitter:
             chains, alone = leader + others.uncovered(self.cover, 4), bool(len(leader))
         return list(self.cover.ways[known:])
 
-    def _way_of_the_first(self, chains: Chains, alone: bool) -> tuple[Way, Bools]:
+    def _way_of_the_first(self, chains: Chains, images: Images, alone: bool) -> tuple[Way, Bools]:
         """With the chains that are of it. Like causes can deceive: if their fit is no good, and
         the first chain's own is far better and has a fair share of their mass, that one stands."""
         first = np.arange(len(chains)) == 0
         if len(self.cover.ways) >= self.effort.ways:
             return Way(chains.causes.any(axis=0), -math.inf), first | True
-        images = Images.of(chains[:1])
         members = first if alone else _like_the_first(chains, images)
-        way = self._fitted(self._sampled(chains[members], images), images)
+        way = self._fitted(chains[members], images)
         if way.variation < _WORTH_PARTING or (members.sum() == 1 and not images.alike.size):
             return way, members
         images = replace(images, alike=images.alike[:0], inputs=chains.causes[0])
-        own = self._fitted(self._sampled(chains[:1], images), images, patient=False)
+        own = self._fitted(chains[:1], images, patient=False)
         share = math.exp(min(own.log_mass - way.log_mass, 0)) if own.part and way.part else 1
         parted = own.variation < min(POOR, way.variation / 4) and share > 1 / 30
         return (own, first) if parted else (way, members)
+
+    def _is_slight(self, chain: Chains, images: Images) -> bool:
+        """Some links fail in endless rare ways. Once a few have been measured, one with few causes
+        is let go if it could not matter with all its images. Cooling then checks them all."""
+        slight = sum(
+            not matters(way.log_mass, self.cover, self.effort) for way in self.cover.fitted
+        )
+        if slight < 2 or images.event is None or not chain.loose[0]:
+            return False
+        return not matters(images.log_count - chain.depths[0], self.cover, self.effort)
 
     def _left_to_cooling(self, chains: Chains) -> Bools:
         causes = chains.causes & self.space.noise
@@ -94,58 +109,48 @@ class Fitter:
             marks |= ((causes & way.causes).sum(axis=1) >= 0.7 * counts) & (2 * counts >= way.few)
         return marks
 
-    def _sampled(self, chains: Chains, images: Images) -> Cloud:
-        """Copies of the chains move on, and their states are a fair sample of the way."""
-        simple = bool(chains.loose.mean() > 0.5) and chains.causes[0].sum() <= 8
-        count = max(self.effort.chains // (1 + simple), len(chains))
-        causes, states = images.inputs | chains.causes.any(axis=0), []
-        chains = chains[np.arange(count) * len(chains) // count]
-        for _ in range(10 if simple else 18):
-            for _ in range(2 * bool(images.alike.size)):
-                chains.exchange(images.sites, images.alike)
-            chains.cycle()
-            states.append(chains.points[np.arange(count)])
-        states = states[len(states) // 5 :]
-        points = Points.joined(states)[np.arange(count * len(states)).reshape(-1, count).T.ravel()]
-        weights, worth = np.ones(len(points)), 0.2 + 0.4 * chains.loose.mean()
-        symbols = Symbols(self.space.model)
-        return Cloud(points.normals, points.log_scores, weights, worth, symbols, causes)
-
-    def _fitted(self, cloud: Cloud, images: Images, patient: bool = True) -> Way:
-        """A winner that does not serve gives way to flat faces, or to a centre that follows the
-        data. Without a part, if those do not serve either."""
-        train, test = cloud.halves()
-        event = [images.event] if images.event and self.family.admits(type(images.event)) else []
-
-        def rivals(own: Cloud) -> Iterator[Part]:
-            yield from (one.refit(own, self.space) for one in event)
-            yield from self._fits(own)
-
-        if (first := self._best(rivals(train), test)) is None:
-            return Way(cloud.causes, -math.inf)
-        loss, part = first
-        gap = loss - train.loss(part.law(self.space.model).log_ratio(train.normals))
-        if gap > 1.5:  # the chains lie in modes of their own
-            train, test = cloud[self.space.rng.permutation(len(cloud))].halves()
-            own, part = self._best([part.refit(train, self.space), *rivals(train)], test) or first
-            gap = loss - own
-        if gap > _MANY_MODES and (way := self._by_faces(cloud, self.effort.cooling)):
+    def _fitted(self, chains: Chains, images: Images, patient: bool = True) -> Way:
+        """Flat faces, if that is what they are; else the winner of a race. A poor part's own draws
+        teach less than the chains do, so those go on, and the race is run again. A way that stays
+        poor is left without a part, unless its few causes are known and only its variance is high."""
+        if way := self._by_faces(chains, images):
             return way
-        self.latest = part = part.refit(cloud, self.space)
-        if gap > _MANY_MODES and (way := self._conditional(cloud)) and way.variation < POOR:
-            return way
-        way = self.refined(part, cloud.causes, cloud, patient=False)
-        if way.variation < POOR or not patient:
-            return way
-        calls = min(way.variation / self.effort.precision**2, self.effort.cooling)
-        if faces := (gap <= _MANY_MODES and self._by_faces(cloud, calls)):
-            return faces
-        way = _better(way, self._conditional(cloud) or way)
-        if way.variation >= POOR and way.part:
-            way = _better(way, self.refined(way.part, way.causes))
+        loose, causes = bool(chains.loose.mean() > 0.5), images.inputs | chains.causes.any(axis=0)
+        count = self.effort.chains // (1 + (loose and chains.causes[0].sum() <= 8))
+        chains, states = chains[np.arange(max(count, len(chains))) % len(chains)], list[Points]()
+        way, events = Way(causes, -math.inf), images.rivals * self.family.admits(Events)
+        for attempt in range(3 if patient else 1):
+            states += chains.mix(images.sites, images.alike, self.effort.cycles[0] * 3**attempt)
+            cloud = chains.cloud(states, causes)
+            if (part := self._race(cloud, events)) is None:
+                return way
+            self.latest = part
+            way = _better(self.refined(part, causes, cloud, patient=False), way)
+            if way.variation > _WORTH_PARTING and not attempt and patient:
+                way = _better(way, self._conditional(cloud) or way)
+            if way.variation < POOR or not patient:
+                return way
+        way = _better(way, self.refined(way.part, way.causes) if way.part else way)
         share = expit(way.log_mass - self.cover.log_rate) if way.log_mass > -math.inf else 1
-        serves = way.variation * share**2 / self.effort.precision**2 < self.effort.cooling
-        return way if serves else Way(way.causes, way.log_mass)
+        most = self.effort.cooling * self.effort.precision**2 if loose else 5 * POOR
+        return way if way.variation * share**2 < most else Way(way.causes, way.log_mass)
+
+    def _race(self, cloud: Cloud, events: list[Events]) -> Part | None:
+        """The families are fitted to some chains, and judged on the others. If the winner suits
+        its own chains far better, they lie in modes of their own, and all must be seen."""
+
+        def rivals(train: Cloud) -> Iterator[Part]:
+            yield from (one.refit(train, self.space) for one in events)
+            yield from self._fits(train)
+
+        train, test = cloud.halves()
+        if (first := self._best(rivals(train), test)) is None:
+            return None
+        loss, part = first
+        if loss - train.loss(part.law(self.space.model).log_ratio(train.normals)) > 1.5:
+            train, test = cloud[self.space.rng.permutation(len(cloud))].halves()
+            _, part = self._best([part.refit(train, self.space), *rivals(train)], test) or first
+        return part.refit(cloud, self.space)
 
     def _may_matter(self, way: Way) -> bool:
         return matters(way.log_mass + math.log(10), self.cover, self.effort)
@@ -159,11 +164,19 @@ class Fitter:
         losses = ((test.loss(law.log_ratio(test.normals)), part) for part, law in laws)
         return min(losses, key=lambda pair: pair[0], default=None)
 
-    def _by_faces(self, cloud: Cloud, calls: float) -> Way | None:
-        if not self.family.admits(Faces):
+    def _by_faces(self, chains: Chains, images: Images) -> Way | None:
+        space, causes, loose = self.space, chains.causes.any(axis=0), chains.loose.mean() > 0.5
+        simple = (
+            (chains.causes[0] & space.noise).sum() < 2 or images.alike.size > 16 or space.size > 100
+        )
+        if not self.family.admits(Faces) or (loose and simple):
             return None
-        part = faces_by_bisection(self.space, cloud.active, self.cover.bar, calls)
-        way = part and self.refined(part, cloud.causes | cloud.active, patient=False)
+        calls = _FEW_FACES if loose else self.effort.cooling
+        inputs = space.noise & (causes | (causes.sum() > space.noise.sum() / 2))
+        part = faces_by_bisection(space, chains.points, inputs, self.cover.bar, calls)
+        if isinstance(part, Faces):
+            causes = np.abs(part.directions).max(axis=0) > 0.05 / math.sqrt(space.size)
+        way = part and self.refined(part, causes, patient=False)
         return way if way and way.variation < POOR else None
 
     def _conditional(self, cloud: Cloud) -> Way | None:
@@ -213,9 +226,8 @@ class Fitter:
             believed = measured.believed or (rows == most and measured.effective > BELIEVED / 3)
             variation = measured.variation if believed else math.inf
             last, way = way, Way(causes | cloud.unusual, measured.log_rate, variation, part, law)
-            if self._is_finished(last, way, measured) or (
-                turn >= 3 and not patient and rows == most
-            ):
+            hopeless = not patient and turn >= 2 and measured.variation >= POOR
+            if hopeless or self._is_finished(last, way, measured):
                 return _better(way, last)
             pool = cloud.beside(known) if known else cloud
             part, known = self._refitted(part, pool, measured.variation > _WORTH_A_RACE), None

@@ -1,5 +1,6 @@
 """The images of a failure: the same causes at other places, or with other signs, that fail too."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -21,6 +22,20 @@ class Images:
     inputs: Bools  # the causes, and their like at those sites
     event: Events | None  # with all its images, where the causes are few
 
+    @property
+    def rivals(self) -> list[Events]:
+        """One noise input that can be anywhere is as well in product form, which is far quicker."""
+        if self.event is None or (self.event.means.size == 1 and self.alike.size):
+            return []
+        return [self.event]
+
+    @property
+    def log_count(self) -> float:
+        """Of the images, generously: as if every cause could move as the main one does."""
+        assert self.event is not None
+        moves = self.event.means.size * math.log(max(self.alike.size, 1))
+        return max(moves, math.log(self.event.lags.size)) + math.log(len(self.event.signs))
+
     @classmethod
     def of(cls, chain: Chains) -> "Images":
         space, point, causes = chain.space, chain.points.normals[0], chain.causes[0]
@@ -41,7 +56,8 @@ class Images:
         signs = np.unique(1 - 2 * (mirrorable(space.model) & [noisy | True, noisy, ~noisy]), axis=0)
         signs = signs[fail(pushed * [space.model.per_input(row) for row in signs])]
         signs = np.unique(np.vstack([np.ones(noisy.size), signs]), axis=0)
-        event = Events.about(point, causes, sites, np.union1d(lags, [0]), signs)
+        event: Events | None = Events.about(point, causes, sites, np.union1d(lags, [0]), signs)
+        event = event if event and event.means.size else None
 
         # Unless the failure needs its main cause, it would go on whatever took that one's place.
         lone = np.where(every == main, pushed, point)

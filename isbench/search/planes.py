@@ -28,20 +28,22 @@ _NEAREST, _SLACK = 2.5, 0.004  # the least distance of a face; and what one slop
 _TRIALS, _TRIAL_DEPTH = 24, 0.1  # points either side of a face, and how far in deviations
 
 
-def faces_by_bisection(space: Space, inputs: Bools, region: Region, calls: float) -> Part | None:
-    """From failures with some inputs louder, until a fresh batch of those shows no more faces."""
+def faces_by_bisection(
+    space: Space, failures: Points, inputs: Bools, region: Region, calls: float
+) -> Part | None:
+    """The faces of some failures. Where those are several there may be many more, and then also
+    those of failures with some inputs louder, until a fresh batch of these shows no more."""
     finder = ByBisection(space, calls)
-    if not (finder.possible and space.probability):
+    if not (finder.possible and space.probability and finder.explain(failures)):
         return None
-    if (loud := heating.climb(space, heating.ladder(inputs)[1:], region)) is None:
-        return None
-    while True:
-        known = finder.offsets.size
-        start = loud.start(space, next(space.batches(max(300, 8 * known) if known else 12)))
+    if finder.offsets.size <= 2:
+        return finder.part()
+    loud, known = heating.climb(space, heating.ladder(inputs)[1:], region), 0
+    while loud and known < (known := finder.offsets.size):
+        start = loud.start(space, next(space.batches(max(300, 8 * known))))
         if not len(start) or not finder.explain(start.points):
-            return None
-        if finder.offsets.size == known:
-            return finder.part()
+            break
+    return finder.part()
 
 
 class Finder(ABC):
@@ -99,7 +101,7 @@ class Finder(ABC):
                 self.slopes = np.vstack([self.slopes, face[1]])
             else:
                 self.kinks += 1
-                if self.kinks > min(known, _KINKS + known / 4) + 1:
+                if self.kinks > min(known, _KINKS + known / 4) + (self.cost < 500):
                     return False
 
     def _outcome(self, points: Floats) -> tuple[Bools, Floats]:

@@ -16,7 +16,7 @@ from isbench.arrays import Floats, Ints
 from isbench.model.space import Space
 from isbench.search.ways import Cover
 
-SHARE = 0.01  # of the rate
+_SHARES = (0.01, 0.2)  # of the rate; the second for the kinds that are hard to meet
 _PLANTED, _POWER = 20, 0.9  # ways of each kind; and the share of them that must be met
 _BITS = 8  # of a pattern
 
@@ -103,52 +103,46 @@ class Power:
                 sizes = (noise, min(kind.inputs[1], noise.size)), (data, kind.bits)
                 picks = [rng.choice(*own, replace=False) for _ in range(_PLANTED) for own in sizes]
                 inputs = np.concatenate(picks).reshape(_PLANTED, -1)
-                hits = np.zeros(_PLANTED, dtype=np.intp)
+                hits = np.zeros((len(_SHARES), _PLANTED), dtype=np.intp)
                 self._ways[name] = inputs, rng.choice([-1.0, 1.0], inputs.shape), hits
 
-    def _level(self, name: str, cover: Cover) -> float:
-        rate = SHARE * math.exp(min(max(cover.log_rate, -600), 0))
+    def _level(self, name: str, share: float, cover: Cover) -> float:
+        rate = share * math.exp(min(max(cover.log_rate, -600), 0))
         return _KINDS[name].level(rate, self._ways[name][0].shape[1] - _KINDS[name].bits)
 
     def see(self, normals: Floats, cover: Cover) -> None:
         """Probes that have been made, and whose failures have all been followed up."""
         for name, (inputs, signs, hits) in self._ways.items():
-            if (unmet := hits < self.needed).any():
+            if (unmet := hits[0] < self.needed).any():
                 statistics = _KINDS[name].statistic(normals[:, inputs[unmet]] * signs[unmet])
-                hits[unmet] += (statistics > self._level(name, cover)).sum(axis=0)
+                for own, share in zip(hits, _SHARES, strict=True):
+                    own[unmet] += (statistics > self._level(name, share, cover)).sum(axis=0)
 
-    def _hits(self, name: str, cover: Cover) -> Ints:
-        """Of the ways that the blend does not cover."""
-        inputs, signs, hits = self._ways[name]
-        normals, rows = (
-            self.space.rng.standard_normal((_PLANTED, self.space.size)),
-            np.c_[:_PLANTED],
-        )
-        normals[rows, inputs] = signs * _KINDS[name].failing(
-            normals[rows, inputs], self._level(name, cover)
-        )
-        return np.minimum(hits[cover.bar(normals) < 0], self.needed)
-
-    def _enough(self, hits: Ints) -> bool:
-        return bool(_PLANTED - np.count_nonzero(hits < self.needed) >= _POWER * _PLANTED)
+    def _unmet(self, name: str, share: float, cover: Cover) -> float | None:
+        """If too few of these ways are met: the mean hits on those that the blend leaves."""
+        (inputs, signs, hits), rows = self._ways[name], np.c_[:_PLANTED]
+        normals = self.space.rng.standard_normal((_PLANTED, self.space.size))
+        failing = _KINDS[name].failing(normals[rows, inputs], self._level(name, share, cover))
+        normals[rows, inputs] = signs * failing
+        left = np.minimum(hits[_SHARES.index(share), cover.bar(normals) < 0], self.needed)
+        met = _PLANTED - np.count_nonzero(left < self.needed)
+        return None if met >= _POWER * _PLANTED else float(left.mean())
 
     def wants_more(self, cover: Cover, times: float) -> bool:
-        """Whether some kind is not yet met, and would be by so many times the probes so far."""
-        every = (self._hits(name, cover) for name in self._ways)
-        return any(
-            not self._enough(hits) and hits.mean() * times > 2 * self.needed for hits in every
-        )
+        """Whether some kind is not yet met, and might be by so many times the probes so far."""
+        unmet = (self._unmet(name, share, cover) for name in self._ways for share in _SHARES)
+        return any(hits and hits * times > self.needed for hits in unmet)
 
     def statement(self, cover: Cover) -> str:
-        met = [name for name in self._ways if self._enough(self._hits(name, cover))]
-        unmet = [name for name in self._ways if name not in met]
-        way = f"a further way to fail with {100 * SHARE:g} % of the rate"
-        if not met:
-            return f"The audit could have missed {way}."
-        found = (
-            f"At least 9 times in 10, the audit would have met {way}, if it were {_either(met)}."
-        )
-        return found + f" It could have missed {_either(unmet)}." * bool(unmet)
+        left, clauses = list(self._ways), []
+        for share in _SHARES:
+            if met := [name for name in left if self._unmet(name, share, cover) is None]:
+                clauses.append(f"with {100 * share:g} % of the rate, if it were {_either(met)}")
+                left = [name for name in left if name not in met]
+        if not clauses:
+            return "The audit could have missed a further way to fail."
+        met = f"9 times in 10, the audit would have met a further way to fail {'; or '.join(clauses)}."
+        return met + f" It could have missed {_either(left)}." * bool(left)
 
 
 def _either(names: list[str]) -> str:

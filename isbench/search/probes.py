@@ -8,17 +8,20 @@ that way are put back toward their true scale, while all other inputs stay as th
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from isbench.arrays import Bools, Floats, bisect, log_sum_exp
+from isbench.arrays import Bools, Floats, bisect
 from isbench.model.space import Points, Space
+from isbench.noise.distribution import NORMAL_REACH
 from isbench.proposals.events import Sites
+from isbench.proposals.part import Law
 from isbench.search.ways import Cover
 
 _PEELED = 0.3  # share of the probes that leave all known causes as in nature
-_HALVINGS = 3
+_HALVINGS = 5
 
 
 def distance(log_rate: float) -> float:
@@ -44,7 +47,8 @@ class Probes:
         return Probes(self.base[rows], self.logs[rows])
 
     def at(self, heat: Any = 1.0) -> Floats:
-        return self.base * np.exp(heat * self.logs, dtype=np.float32)
+        normals = self.base * np.exp(heat * self.logs, dtype=np.float32)
+        return np.clip(normals, -NORMAL_REACH, NORMAL_REACH, out=normals)
 
     def softest_failures(self, space: Space) -> Points:
         """For probes that fail: about the least heat at which they still do."""
@@ -195,25 +199,37 @@ def mixed(space: Space, cover: Cover, rows: int) -> Floats:
 
 
 def _peeled(probes: Probes, draws: _Draws) -> Probes:
-    """Each covered probe is as loud as is safe in the causes of the ways that cover it. It stops
-    a random way short of the bar, where the known ways' own failures begin."""
-    cover, blend = draws.cover, draws.cover.blend
+    """A probe that a way covers is made as loud as is safe in that way's causes. It stops a random
+    way short of the bar, where the way's own failures begin."""
+    cover, blend, rng = draws.cover, draws.cover.blend, draws.space.rng
     if blend is None:
         return probes
-    bars = blend.log_ratios(probes.at()) + cover.log_limit
-    covered = log_sum_exp(bars, axis=0) > 0
-    if not draws.space.countable:  # a score far above 1 would pass any bar
-        covered &= draws.coin()[:, 0]
-    rows = np.flatnonzero(covered & probes.logs.any(axis=1))
-    blamed = (bars[:, rows] > -math.log(len(bars))).T.astype(np.float32)
-    causes = blamed @ np.array([way.causes for way in cover.fitted], dtype=np.float32) > 0
-    own, short = probes[rows], draws.space.rng.exponential(1.5, rows.size)
+    normals, kept = probes.at(), np.ones(draws.rows, dtype=bool)
+    # A score far above 1 would pass any bar.
+    barred = draws.coin(1 if draws.space.countable else 0.5)[:, 0]
+    for way, law, share in zip(cover.fitted, blend.laws, blend.shares, strict=True):
+        bar = -cover.log_limit - math.log(share)
+        rows = np.flatnonzero((law.log_ratio(normals) > bar) & barred & kept)
+        own = np.ix_(rows, way.causes)
+        kept[rows] = probes.logs[own].any(axis=1)
+        if not (rows := rows[kept[rows]]).size:
+            continue
+        own, trials = np.ix_(rows, way.causes), normals[rows]
+        causes, bars = (
+            Probes(probes.base[own], probes.logs[own]),
+            bar - rng.exponential(1, rows.size),
+        )
+        safe = partial(_is_safe, law, trials, way.causes, causes, bars)
+        cooled = bisect(safe, np.zeros(rows.size), 1.0, _HALVINGS)
+        probes.logs[own] *= 1 - cooled[:, None]
+        normals[own] = causes.at(1 - cooled[:, None].astype(np.float32))
+        if (rows := rows[cooled == 1]).size:
+            kept[rows] = law.log_ratio(normals[rows]) < bar
+    return probes[kept]
 
-    def safe(cooled: Floats) -> Bools:
-        return cover.bar(own.at(1 - causes * cooled[:, None].astype(np.float32))) + short < 0
 
-    cooled = bisect(safe, np.zeros(rows.size), 1.0, _HALVINGS)
-    probes.logs[rows] *= 1 - causes * cooled[:, None]
-    covered[rows] = False
-    covered[rows[cooled == 1]] = cover.bar(probes[rows[cooled == 1]].at()) > 0
-    return probes[~covered]
+def _is_safe(
+    law: Law, normals: Floats, inputs: Bools, own: Probes, bars: Floats, cooled: Floats
+) -> Bools:
+    normals[:, inputs] = own.at(1 - cooled[:, None].astype(np.float32))
+    return law.log_ratio(normals) < bars

@@ -133,14 +133,14 @@ class Route:
         """Nothing, if the blend does by itself: a trial shows the unfit ways to be negligible."""
         space, cover = self.space, self.fitter.cover
         short = verdict.decisions > self.effort.cooling
-        if not (short or cover.unfit):
+        if not (short or cover.unfit or np.any(self.fitter.slight)):
             return None
         if short:  # the parts that fit poorly would only hide their own fringes from the islands
             poor = [way for way in cover.fitted if way.variation > POOR]
             cover = Cover(tuple(replace(w, part=None) if w in poor else w for w in cover.ways))
             reach = cover.blend and Reach.of(space, cover.blend, cover.variation, self.effort)
         ways = cover.unfit or cover.ways
-        among = np.any([way.causes for way in ways], axis=0)
+        among = np.any([way.causes for way in ways], axis=0) | self.fitter.slight
         log_known = Cover(tuple(cover.unfit)).log_rate
         try:
             path = heating.easiest(space, self.effort.splitting, reach and reach.bar, among)
