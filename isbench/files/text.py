@@ -1,19 +1,15 @@
 """Reads a file's bytes within a limit, and decodes whatever editors and instruments write."""
 
-import codecs
 import re
 from pathlib import Path
 
+import chardet
+
 from isbench.errors import ExperimentError
 
-_MARKS = (
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
+_NO_TEXT = "is not text in UTF-8, UTF-16 or Windows-1252, or is cut short"
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
@@ -35,24 +31,12 @@ def read_bytes(path: Path, limit: int) -> bytes:
 
 def decode(content: bytes) -> str:
     """Text with LF line ends, from UTF-8, UTF-16 or Windows-1252."""
-    for encoding in _encodings(content):
-        try:
-            text = content.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if not _CONTROL.search(text):
-            # A DOS end-of-file mark, and the byte-order marks of joined files, are no text.
-            return (
-                text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a").replace("\ufeff", "")
-            )
-    raise ExperimentError("is not text in UTF-8, UTF-16 or Windows-1252, or is cut short")
-
-
-def _encodings(content: bytes) -> list[str]:
-    for mark, encoding in _MARKS:
-        if content.startswith(mark):
-            return [encoding]
-    head = content[:400]
-    if head.count(0) > len(head) / 4:
-        return ["utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"]
-    return ["utf-8", "cp1252"]
+    found = chardet.detect(content, max_bytes=len(content) + 1, include_encodings=_ENCODINGS)
+    try:
+        text = content.decode(found["encoding"] or "utf-8")
+    except UnicodeDecodeError:
+        raise ExperimentError(_NO_TEXT) from None
+    if _CONTROL.search(text):
+        raise ExperimentError(_NO_TEXT)
+    # A DOS end-of-file mark, and the byte-order marks of joined files, are no text.
+    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a").replace("\ufeff", "")
