@@ -1,9 +1,13 @@
 """The one way in which a loop is compiled."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar
 
-from numba import njit
+from numba import config, njit
+
+from isbench.compiled.cache import LoopCache
+from isbench.errors import ExperimentError
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -13,11 +17,14 @@ def compiled(function: Function) -> Function:
 
     Call it through its module: a pickled reference would be compiled again on every worker.
     """
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
-    try:
-        return njit(cache=True, **options)(function)
-    except RuntimeError:
-        return njit(**options)(function)
+    if config.DISABLE_JIT:  # type: ignore[attr-defined]
+        raise ExperimentError(
+            "NUMBA_DISABLE_JIT is set, and isbench's own loops run only when compiled; unset it"
+        )
+    loop: Any = njit(nogil=True, error_model="numpy")(function)
+    with suppress(RuntimeError):  # no folder can be written
+        loop._cache = LoopCache(function)
+    return loop
 
 
 def inlined(function: Function) -> Function:
