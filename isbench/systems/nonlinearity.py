@@ -85,7 +85,13 @@ class Polynomial(Curve):
         return polynomial.polyroots(polynomial.polytrim(slopes, 1 / _FARTHEST)).real
 
 
-IDENTITY = Polynomial.model_construct(kind="polynomial", coefficients=np.array([0.0, 1.0]))
+class _Identity(Polynomial):
+    def __reduce__(self) -> str:
+        """Linear links are known by `is IDENTITY`, so a worker must get that very object."""
+        return "IDENTITY"
+
+
+IDENTITY = _Identity.model_construct(kind="polynomial", coefficients=np.array([0.0, 1.0]))
 
 
 def _kind(value: Any) -> str:
