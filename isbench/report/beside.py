@@ -33,7 +33,10 @@ def _other_text(other: Other) -> str | Text:
     spread = other.standard_error
     if other.interval and other.interval.high is not None:
         spread = other.interval.high - other.estimate
-    return f"{other.estimate:.2e} ±{100 * spread / other.estimate:.2g} %"
+    if spread >= other.estimate:
+        return f"{other.estimate:.0e}, < {other.estimate + spread:.1e}"
+    percent = float(f"{100 * spread / other.estimate:.2g}")
+    return f"{other.estimate:.2e} ±{percent:g} %"
 
 
 def notes(points: list[Point]) -> list[str]:
