@@ -17,7 +17,7 @@ from isbench.files.model_file import ModelFunction
 from isbench.files.neighbours import digest, digest_of
 from isbench.files.parity_check import read_checks
 from isbench.files.text import read_bytes
-from isbench.files.touchstone import is_touchstone, read_network
+from isbench.files.touchstone.reader import is_touchstone, read_network
 
 _FUNCTION = "system.function"
 _MATRIX = "system.matrix"

@@ -13,7 +13,7 @@ from isbench.errors import ExperimentError
 from isbench.files.table import Table
 from isbench.files.text import decode
 from isbench.files.text_table import parse_table
-from isbench.files.touchstone import is_touchstone
+from isbench.files.touchstone.reader import is_touchstone
 
 _NUMERIC_CLASSES = ("double", "single", "int", "uint", "logical")
 

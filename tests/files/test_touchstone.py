@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import isbench
 from benchmarks import channels
 from benchmarks.channels import FREQUENCIES, four_ports, line, touchstone
-from isbench.files.touchstone import read_network
+from isbench.files.touchstone.reader import read_network
 from tests.support import CONFIGS, model_of
 
 PAIR = four_ports(line(FREQUENCIES), 0.02)

@@ -1,0 +1,1 @@
+"""Touchstone files, by the IBIS Open Forum's specification, versions 1.0 to 2.1."""
