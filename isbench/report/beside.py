@@ -58,4 +58,11 @@ def notes(points: list[Point]) -> list[str]:
             f"The channel loses {span(losses, '.1f')} dB at half the baud; equalized, its cursor "
             f"is {span(cursors, '.4g')}."
         )
+    if pairs := [one["ports"] for one in facts if len(one.get("ports", [])) == 4]:
+        routes = (f"{a} and {b} to {c} and {d}" for a, b, c, d in pairs)
+        lines.append(f"The pair runs from ports {'; from '.join(dict.fromkeys(routes))}.")
+    if any(one.get("feedback") == "correct" for one in facts):
+        lines.append(
+            'Errors do not propagate where feedback is "correct": the DFE is fed the symbols sent.'
+        )
     return lines

@@ -4,10 +4,16 @@ from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import Field, ValidatorFunctionWrapHandler, WrapValidator, model_validator
+from pydantic import (
+    AfterValidator,
+    Field,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+    model_validator,
+)
 
 from isbench.arrays import Floats
-from isbench.files.touchstone import Network
+from isbench.files.touchstone.network import Network
 from isbench.spec import (
     LIST,
     TABLE,
@@ -33,9 +39,20 @@ def _or_network(value: Any, numbers: ValidatorFunctionWrapHandler) -> Any:
 Channel = Annotated[Numbers, WrapValidator(_or_network)]
 
 
+def _two_ends(ports: list[int]) -> list[int]:
+    if len(ports) not in (2, 4) or len(set(ports)) < len(ports):
+        raise ValueError("should be different ports from 1: [in+, in-, out+, out-], or [in, out]")
+    return ports
+
+
+Ports = Annotated[list[Count], AfterValidator(_two_ends)]
+
+
 class Aggressor(Spec):
     channel: Channel
     amplitude: Annotated[Real, Field(ge=0)] | None = None
+    ports: Ports | None = None
+    impedance: Positive | None = None
 
 
 class Ctle(Spec):
@@ -51,16 +68,21 @@ class Ctle(Spec):
         return gain * (1 + 1j * frequencies / self.zero) * (1 / poles).prod(axis=1)
 
 
-class LeastSquares(Spec):
-    """How many taps a receiver's FFE has, before and after its main one."""
+class Fitted(Spec):
+    """How many taps a receiver's FFE has, before and after its main one, and their aim."""
 
     before: Annotated[Whole, Field(le=128)] = 0
     after: Annotated[Whole, Field(le=128)] = 0
+    criterion: Annotated[Literal["mmse", "least-squares"], Word] = "mmse"
+
+    @property
+    def size(self) -> int:
+        return self.before + 1 + self.after
 
 
 ReceiverTaps = Annotated[
-    Annotated[Numbers, LIST] | Annotated[LeastSquares, TABLE],
-    by_shape("a list of taps, or { before, after }"),
+    Annotated[Numbers, LIST] | Annotated[Fitted, TABLE],
+    by_shape("a list of taps, or { before, after, criterion }"),
 ]
 
 

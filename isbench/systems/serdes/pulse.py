@@ -51,15 +51,18 @@ class Pulse:
         spectrum *= ctle.response(np.fft.rfftfreq(2 * count, 1 / rate))
         return self.of(np.fft.irfft(spectrum)[:count], self.per_symbol, "pulse")
 
-    def filtered(self, taps: Floats) -> Self:
-        """Through a filter with a tap a symbol. The largest tap at the same phase is the cursor."""
+    def filtered(self, taps: Floats, main: int | None = None) -> Self:
+        """Through a filter with a tap a symbol. The cursor is where its `main` tap puts it, or else
+        the largest tap at the same phase."""
         every = self.per_symbol
         samples = np.zeros(self.samples.size + (taps.size - 1) * every)
         for phase in range(min(every, self.samples.size)):
             samples[phase::every] = convolve(self.samples[phase::every], taps)
         phase = self.centre % every
         centre = phase + every * int(np.argmax(np.abs(samples[phase::every])))
-        return replace(self, samples=samples, centre=centre)
+        return replace(
+            self, samples=samples, centre=centre if main is None else self.centre + main * every
+        )
 
     def scaled_down(self, divisor: float) -> Self:
         return replace(self, samples=self.samples / divisor)
@@ -75,19 +78,15 @@ class Pulse:
         places = self.centre + (np.arange(-self.lead, after + 1) + phase) * self.per_symbol
         return np.interp(places, np.arange(-1, self.samples.size + 1), np.pad(self.samples, 1))
 
-    def strongest_taps(self) -> Floats:
-        """At the phase of greatest power."""
-        by_phase = np.pad(self.samples, (0, -self.samples.size % self.per_symbol))
-        by_phase = by_phase.reshape(-1, self.per_symbol)
-        return by_phase[:, (by_phase**2).sum(axis=0).argmax()]
+    def taps_at(self, phase: int) -> Floats:
+        """Every symbol's sample at one place in the symbol."""
+        return self._by_phase[:, phase]
 
-    def least_squares(self, before: int, after: int, cancelled: int) -> Floats:
-        """The filter that leaves the least interference for its cursor, where the taps that
-        decision feedback cancels are free. Its largest tap is ±1."""
-        from scipy.linalg import convolution_matrix
+    def strongest_phase(self) -> int:
+        """The place of greatest power."""
+        return int((self._by_phase**2).sum(axis=0).argmax())
 
-        matrix = convolution_matrix(self.taps() / self.cursor, before + 1 + after)
-        lags = np.arange(len(matrix)) - self.lead - before
-        counted = (lags <= 0) | (lags > cancelled)
-        taps = np.linalg.lstsq(matrix[counted], 1.0 * (lags[counted] == 0))[0]
-        return taps / np.abs(taps).max()
+    @property
+    def _by_phase(self) -> Floats:
+        whole = np.pad(self.samples, (0, -self.samples.size % self.per_symbol))
+        return whole.reshape(-1, self.per_symbol)

@@ -1,106 +1,119 @@
-"""From S-parameters to an impulse response."""
+"""From a transfer function to its pulse response."""
 
 import math
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 
 from isbench import limits
 from isbench.arrays import Floats
 from isbench.errors import Refusal
-from isbench.files.touchstone import Network
-from isbench.systems.serdes.keys import Ctle
+from isbench.files.touchstone.network import Complex
+from isbench.systems.serdes.pulse import Pulse
 
-Complex = NDArray[np.complexfloating[Any, Any]]
-
-# [in+, in−, out+, out−] for each way to pair four ports into two through paths.
-_NUMBERINGS = ([1, 3, 2, 4], [1, 2, 3, 4], [1, 2, 4, 3])
-_CLEARLY = 3.0  # times stronger than any other pairing, the through paths
-_LOW_BAND = 0.1  # of the baud: above it, coupled lines may pass as much across as through
 _MOST_STEPS = 8192  # of the even grid for an uneven file
-
-
-def through_ports(network: Network, baud: float) -> list[int]:
-    """The ports of a differential pair, from the paths that pass low frequencies."""
-    count = max(int(np.searchsorted(network.frequencies, _LOW_BAND * baud)), 2)
-    passed = np.abs(network.matrices[:count]).mean(axis=0)
-    paths = np.array([[passed[c - 1, a - 1], passed[d - 1, b - 1]] for a, b, c, d in _NUMBERINGS])
-    best = int(paths.min(axis=1).argmax())
-    if not paths[best].min() > _CLEARLY * np.delete(paths, best, axis=0).mean(axis=1).max():
-        raise Refusal(
-            "system.ports",
-            "are ambiguous, as the file shows no two clear through paths; give them as "
-            "[in+, in-, out+, out-], such as [1, 3, 2, 4]",
-        )
-    return _NUMBERINGS[best]
+_PEAK_STEPS = 128  # a symbol, at least, among which the peak is looked for
+_QUIET_STEPS = 8  # a symbol, among which the quietest place is
 
 
 @dataclass(frozen=True, eq=False)
 class Spectrum:
-    """A transfer function at 0, `step`, 2·`step`, …, and zero above."""
+    """A transfer function at 0, `step`, 2·`step`, …, and zero above. So its pulse repeats, with a
+    period of 1 ÷ `step`. Times are in symbols."""
 
     step: float
     values: Complex
 
     @classmethod
-    def of(cls, network: Network, ports: list[int] | None) -> "Spectrum":
-        """S21, or SDD21 between the given ports."""
-        matrices = network.matrices
-        if ports is None:
-            first, second = network.differential if len(network.differential) == 2 else (0, 1)
-            return _on_even_grid(network.frequencies, matrices[:, second, first])
-        places, signs = np.array(ports) - 1, np.array([1, -1])
-        differences = matrices[:, places[2:, None], places[:2]] @ signs @ signs / 2
-        return _on_even_grid(network.frequencies, differences)
+    def of(cls, frequencies: Floats, values: Complex, step: float | None = None) -> Self:
+        """Magnitude and phase are interpolated without the delay, which leaves them smooth."""
+        from scipy.interpolate import PchipInterpolator
+
+        steps, top, even = np.diff(frequencies), frequencies[-1], is_even(frequencies)
+        if step is None and even and frequencies[0] == 0:
+            return cls(float(steps.mean()), values)
+        if step is None:
+            step = max(steps.mean(), top / 2**20) if even else max(steps.min(), top / _MOST_STEPS)
+        delay, magnitudes, phases = _smooth_parts(frequencies, values)
+        if frequencies[0] > 0:
+            magnitude, phase = at_zero(frequencies, values)
+            frequencies = np.concatenate([[0], frequencies])
+            magnitudes = np.concatenate([[magnitude], magnitudes])
+            phases = np.concatenate([[np.pi * round(phase / np.pi)], phases])  # it is real there
+        grid = step * np.arange(int(top / step + 1e-6) + 1)
+        with np.errstate(all="ignore"):
+            magnitudes, phases = PchipInterpolator(frequencies, [magnitudes, phases], axis=1)(grid)
+        return cls(float(step), magnitudes * np.exp(1j * (phases - 2 * np.pi * grid * delay)))
 
     @property
     def frequencies(self) -> Floats:
         return self.step * np.arange(self.values.size)
 
+    def times(self, factors: Complex | Floats) -> Self:
+        return replace(self, values=self.values * factors)
+
     def loss_db(self, frequency: float) -> float:
         passed = np.interp(frequency, self.frequencies, np.abs(self.values))
         return -20 * math.log10(max(passed, 1e-300))
 
-    def impulse(self, rate: float, ctle: Ctle | None) -> Floats:
-        """One period of the inverse transform, at `rate` samples a second, times their interval."""
+    def pulse(self, baud: float, every: int) -> Pulse:
+        """One period, cut where it is quietest, with a sample on its peak whatever the delay."""
+        if (count := round(baud * every / self.step)) > limits.NUMBERS:
+            raise Refusal("system.samples_per_symbol", f"gives {count:,} samples; give fewer")
+        peak = self.peak(baud, every)
+        lead = round(every * self.quietest(baud, peak)[0])
+        return Pulse(self.samples(baud, peak - lead / every, every), every, lead)
+
+    def samples(self, baud: float, start: float, every: int, count: int | None = None) -> Floats:
+        """Of the response to a symbol that lasts from 0 to 1; by default for a whole period."""
         from scipy.signal import czt
 
-        count = max(round(rate / self.step), 1)
-        if count > limits.NUMBERS:
-            raise Refusal("system.samples_per_symbol", f"gives {count:,} samples; give fewer")
-        values = self.values * (ctle.response(self.frequencies) if ctle else 1)
-        sums = czt(values, count, np.exp(2j * np.pi * self.step / rate))
-        return (2 * sums.real - values[0].real) * self.step / rate
+        cycles, share = self.frequencies / baud, self.step / baud
+        terms = self.values * np.sinc(cycles) * np.exp(2j * np.pi * cycles * (start - 0.5))
+        count = count or max(round(every / share), 1)
+        sums = czt(terms, count, np.exp(2j * np.pi * share / every))
+        return (2 * sums.real - terms[0].real) * share
+
+    def peak(self, baud: float, every: int) -> float:
+        start = (np.abs(self.samples(baud, 0, every)).argmax() - 1) / every
+        parts = math.ceil(_PEAK_STEPS / every)
+        near = self.samples(baud, start, every * parts, 2 * parts + 1)
+        return float(start + np.abs(near).argmax() / (every * parts))
+
+    def quietest(self, baud: float, peak: float) -> tuple[float, float]:
+        """Where the last period's tail has died down most before this pulse rises: how long before
+        the peak, and the rms that is left. A taper keeps out the ringing of the band's edge."""
+        from scipy.ndimage import uniform_filter1d
+
+        edge = min(baud, self.frequencies[-1] + self.step)
+        tapered = self.times(np.cos(np.pi / 2 * np.minimum(self.frequencies / edge, 1)) ** 2)
+        squares = tapered.samples(baud, peak, _QUIET_STEPS)[::-1] ** 2
+        powers = uniform_filter1d(squares, max(_QUIET_STEPS, squares.size // 32), mode="wrap")
+        place = int(powers[: squares.size // 3 + 1].argmin())
+        lead = min(place + 1, squares.size - 1) / _QUIET_STEPS
+        return lead, math.sqrt(max(powers[place], 0))
 
 
-def _on_even_grid(frequencies: Floats, values: Complex) -> Spectrum:
-    """Magnitude and phase are interpolated with the delay taken out, which leaves them smooth."""
-    from scipy.interpolate import PchipInterpolator
+def is_even(frequencies: Floats) -> bool:
+    steps = np.diff(frequencies)
+    return bool(np.ptp(steps) <= 1e-3 * steps.min())
 
-    steps, top = np.diff(frequencies), frequencies[-1]
-    even = np.ptp(steps) <= 1e-3 * steps.min()
-    if even and frequencies[0] == 0:
-        return Spectrum(float(steps.mean()), values)
-    step = max(steps.mean(), top / 2**20) if even else max(steps.min(), top / _MOST_STEPS)
+
+def at_zero(frequencies: Floats, values: Complex) -> tuple[float, float]:
+    """Magnitude and phase at 0 Hz, on lines through the first point and one as far on."""
+    other = min(max(int(np.searchsorted(frequencies, 2 * frequencies[0])), 1), values.size - 1)
+    back = frequencies[0] / (frequencies[other] - frequencies[0])
+    parts = _smooth_parts(frequencies, values)[1:]
+    magnitude, phase = (part[0] + back * (part[0] - part[other]) for part in parts)
+    return max(float(magnitude), 0.0), float(phase)
+
+
+def _smooth_parts(frequencies: Floats, values: Complex) -> tuple[float, Floats, Floats]:
+    """The delay in seconds, the magnitudes, and the phases without that delay."""
     delay = _delay(frequencies, values)
-    magnitudes = np.abs(values)
-    phases = np.unwrap(np.angle(values * np.exp(2j * np.pi * frequencies * delay)))
-    if frequencies[0] > 0:
-        # At 0 Hz the response is real. Both lines run through the first point and one as far on.
-        other = min(max(int(np.searchsorted(frequencies, 2 * frequencies[0])), 1), steps.size)
-        back = frequencies[0] / (frequencies[other] - frequencies[0])
-        magnitude, phase = (
-            part[0] + back * (part[0] - part[other]) for part in (magnitudes, phases)
-        )
-        frequencies = np.concatenate([[0], frequencies])
-        magnitudes = np.concatenate([[max(magnitude, 0)], magnitudes])
-        phases = np.concatenate([[np.pi * round(phase / np.pi)], phases])
-    grid = step * np.arange(int(top / step + 1e-6) + 1)
-    with np.errstate(all="ignore"):
-        magnitudes, phases = PchipInterpolator(frequencies, [magnitudes, phases], axis=1)(grid)
-    return Spectrum(float(step), magnitudes * np.exp(1j * (phases - 2 * np.pi * grid * delay)))
+    turned = values * np.exp(2j * np.pi * frequencies * delay)
+    return delay, np.abs(values), np.unwrap(np.angle(turned))
 
 
 def _delay(frequencies: Floats, values: Complex) -> float:

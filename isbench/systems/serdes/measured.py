@@ -1,0 +1,78 @@
+"""A channel that a Touchstone file gives, between its ports and loads."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from isbench.arrays import Floats
+from isbench.errors import Refusal
+from isbench.files.touchstone.network import Complex, Network
+from isbench.systems.serdes.gaps import gaps, hertz
+from isbench.systems.serdes.keys import Ctle
+from isbench.systems.serdes.ports import transfer
+from isbench.systems.serdes.pulse import Pulse
+from isbench.systems.serdes.spectrum import Spectrum
+
+LEAST_SAMPLES = 32  # a symbol: the pulse is taken to be linear between them
+# Shares of the cursor. At a rate of 1e-12, 1 % is a factor of about two.
+_DOUBTED, _REFUSED = 0.005, 0.02
+_BLOCKED = 0.1  # of what the next frequency passes
+
+
+@dataclass(frozen=True, eq=False)
+class Measured:
+    key: str
+    frequencies: Floats
+    values: Complex
+    baud: float
+
+    @classmethod
+    def of(cls, network: Network, ports: list[int], baud: float, key: str) -> Self:
+        frequencies, values = network.frequencies, transfer(network, ports)
+        if (top := frequencies[-1]) < baud / 2 * (1 - 1e-9):
+            raise Refusal(key, f"stops at {hertz(top)}, below half the baud, {hertz(baud / 2)}")
+        if baud < top * 1e-4:
+            raise Refusal("system.baud", f"should be in symbols a second, as 25e9; found {baud:g}")
+        if values.size > 2 and frequencies[0] == 0:
+            # A blocking capacitor's notch is far narrower than the step that it would fill.
+            zero, first, second = np.abs(values[:3])
+            if zero < _BLOCKED * first and first >= second:
+                return cls(key, frequencies[1:], values[1:], baud)
+        return cls(key, frequencies, values, baud)
+
+    @cached_property
+    def spectrum(self) -> Spectrum:
+        return Spectrum.of(self.frequencies, self.values)
+
+    def pulse(self, every: int, ctle: Ctle | None) -> Pulse:
+        spectrum = self.spectrum
+        shaped = spectrum.times(ctle.response(spectrum.frequencies)) if ctle else spectrum
+        return shaped.pulse(self.baud, max(every, LEAST_SAMPLES))
+
+    def vouch(self, ctle: Ctle | None, cursor: float) -> list[str]:
+        """Refuses a file that cannot give the pulse, and warns of one that barely can."""
+        shaping = ctle.response if ctle else lambda band: np.ones(band.size, dtype=complex)
+        warnings = []
+        for error, cause, remedy in gaps(self.frequencies, self.values, self.baud, shaping):
+            if error > _REFUSED * cursor:
+                raise Refusal(self.key, f"{cause}; {remedy}")
+            if error > _DOUBTED * cursor:
+                warnings.append(
+                    f"{self.key} {cause}. That may move the eye by {100 * error / cursor:.1f} % of "
+                    f"the cursor; {remedy}."
+                )
+        return warnings
+
+
+def terminated(network: Network, ohms: float | None, key: str, file: str) -> Network:
+    if ohms is not None:
+        return network.terminated(ohms)
+    if not network.has_usual_references:
+        raise Refusal(
+            key,
+            f"is missing, and the references of {file} are {network.stated} ohms, which need not "
+            "be the link's; give the ohms of the source and load on each port, such as 50",
+        )
+    return network
