@@ -3,3 +3,4 @@
 __version__ = "0.1.0"
 
 SCHEMA = 1
+REVISION = 2  # of the defaults, which the experiments that isbench writes rely on

@@ -12,6 +12,7 @@ from isbench import limits
 from isbench.errors import ExperimentError, Refusal
 from isbench.experiment.document import Document, as_document, parse
 from isbench.experiment.files import Files, map_files
+from isbench.experiment.migration import migrated
 from isbench.experiment.overrides import overridden, pins_of
 from isbench.experiment.points import Planned, Planner
 from isbench.experiment.settings import HEADING, READERS, Expect, Settings
@@ -51,9 +52,9 @@ def named(name: str) -> Iterator[None]:
 
 
 def _read(name: str, files: Files, document: Document, overrides: Document) -> "Experiment":
-    """The one pass: overrides, then expectations and the sweep, then each point."""
+    """The one pass: migration, overrides, then expectations and the sweep, then each point."""
     refusals, pins = list[Refusal](), pins_of(overrides)
-    document = overridden(document, overrides, refusals)
+    document = overridden(migrated(document, files), overrides, refusals)
     refusals += [
         Refusal(key, f"is unknown; {nearest(key, _KEYS)}") for key in document if key not in _KEYS
     ]

@@ -10,7 +10,7 @@ from isbench.experiment.experiment import Experiment
 from isbench.experiment.files import map_files
 from isbench.experiment.settings import READERS, Settings
 from isbench.spec import Spec
-from isbench.version import SCHEMA
+from isbench.version import REVISION, SCHEMA
 
 
 def with_defaults(experiment: Experiment) -> Document:
@@ -20,14 +20,13 @@ def with_defaults(experiment: Experiment) -> Document:
     for index in range(len(experiment)):
         for place, spec in _specs(experiment.settings(index)).items():
             if seen.get(place) is not spec:
-                seen[place], given = spec, spec.model_fields_set - {"kind"}
-                own = spec.model_dump(exclude=given, exclude_none=True, by_alias=True)
+                seen[place], own = spec, _defaults(spec) | _inner_defaults(spec, place[0])
                 known = shared.get(place, own)
                 shared[place] = {
                     key: value for key, value in known.items() if own.get(key) == value
                 }
     written = experiment.document
-    document: Document = {"schema": SCHEMA, "seed": 0}
+    document: Document = {"schema": SCHEMA, "revision": REVISION, "seed": 0}
     document |= {key: written[key] for key in ("title", "seed") if key in written}
     for section in READERS:
         table = written.get(section, {})
@@ -45,11 +44,29 @@ def with_defaults(experiment: Experiment) -> Document:
     return document
 
 
+def _defaults(spec: Spec) -> Document:
+    given = spec.model_fields_set - {"kind"}
+    return spec.model_dump(exclude=given, exclude_none=True, by_alias=True)
+
+
+def _inner_defaults(spec: Spec, section: str) -> Document:
+    """Of the tables within a system, by dotted key."""
+    inner = {name: value for name, value in spec if isinstance(value, Spec) and section == "system"}
+    return {f"{name}.{k}": v for name, one in inner.items() for k, v in _defaults(one).items()}
+
+
 def _filled(table: Any, defaults: Document) -> Any:
     if not isinstance(table, dict):
         return table  # every point replaces it
     kind = {"kind": defaults["kind"]} if "kind" in defaults else {}
-    return {**kind, **table, **{k: v for k, v in defaults.items() if k not in table}, **kind}
+    filled = {**kind, **table}
+    for key, value in defaults.items():
+        name, _, inner = key.partition(".")
+        if not inner:
+            filled.setdefault(name, value)
+        elif isinstance(own := filled.get(name), dict):
+            filled[name] = own | {inner: own.get(inner, value)}
+    return filled | kind
 
 
 def _specs(settings: Settings) -> dict[tuple[str, str], Spec]:

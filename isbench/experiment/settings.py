@@ -25,9 +25,9 @@ from isbench.optimizers.base import Optimizer
 from isbench.spec import LIST, NUMBER, Flag, Real, Size, Spec, Text, Whole, by_shape
 from isbench.systems import SYSTEMS
 from isbench.systems.base import Sources, System
-from isbench.version import SCHEMA
+from isbench.version import REVISION, SCHEMA
 
-HEADING = ("schema", "title", "seed")
+HEADING = ("schema", "revision", "title", "seed")
 Expected = list[Annotated[float, Field(strict=True)]]  # nan skips a point
 
 
@@ -35,6 +35,7 @@ class Heading(Spec):
     """The keys above the first table."""
 
     version: Whole = Field(SCHEMA, alias="schema")
+    revision: Annotated[Whole, Field(ge=REVISION, le=REVISION)] = REVISION
     title: Text | None = None
     seed: Whole = 0
 

@@ -2,7 +2,7 @@
 
 Python has one table of modules for a whole process. So each model's own modules are put there
 only while it runs, are compiled from their source and never from a .pyc, and are noted with every
-file that the model opens. `--resume` and the workers go by those notes.
+file and library that the model opens. `--resume` and the workers go by those notes.
 """
 
 import ast
@@ -113,6 +113,8 @@ class Neighbours:
         if spec.origin is None:
             spec.submodule_search_locations = places
             spec.loader = _Folder(spec.name, places[0], self)
+        else:
+            self.note_opened(spec.origin, writing=False)
         return True
 
 
@@ -197,8 +199,8 @@ class _Stage(MetaPathFinder):
 
 
 def _on_event(event: str, arguments: tuple[Any, ...]) -> None:
-    if event == "open" and (neighbours := getattr(_thread, "neighbours", None)):
-        file, _, flags = arguments
+    if event in ("open", "ctypes.dlopen") and (neighbours := getattr(_thread, "neighbours", None)):
+        file, flags = arguments[0], arguments[2] if event == "open" else 0
         if isinstance(file, str | bytes | os.PathLike):
             file = os.path.abspath(os.fsdecode(file))  # noqa: PTH100 - links stay as they are
             if _is_users(file):

@@ -12,8 +12,9 @@ from filelock import FileLock, Timeout
 
 from isbench.errors import ExperimentError
 from isbench.experiment.experiment import Experiment
+from isbench.experiment.migration import is_outdated
 from isbench.experiment.resolved import resolved, with_defaults
-from isbench.pipeline import changes
+from isbench.pipeline import changes, probes
 from isbench.report import atomic
 from isbench.report.csv_file import as_csv
 from isbench.report.json_file import as_line, as_text, plain, point_from, read_result
@@ -41,6 +42,7 @@ class Store:
         self._earlier_files: dict[str, str] = {}  # that the points of a resumed run have used
         self._noted: set[str] = set()  # the files that the journal names
         atomic.check_writable(self.json, self.csv, self.toml, self.journal)
+        self._probes = plain(probes.take(experiment))
 
     @contextmanager
     def claimed(self) -> Iterator[None]:
@@ -64,7 +66,7 @@ class Store:
 
     def _result(self, points: list[Point]) -> Result:
         result = as_result(self.experiment, points, self.document)
-        return replace(result, files=self._earlier_files | result.files)
+        return replace(result, files=self._earlier_files | result.files, probes=self._probes)
 
     def path(self, suffix: str) -> Path:
         return self.folder / f"{Path(self.experiment.name).stem}{suffix}"
@@ -84,7 +86,12 @@ class Store:
             *changes.in_document(changes.with_new_defaults(heading["experiment"], now, given), now),
             *changes.in_files(heading["files"], self.experiment.files),
         ]
-        if differences:
+        if is_outdated(heading["experiment"], heading["read"]):
+            raise ExperimentError(
+                f"{self.experiment.name}: cannot resume {source}, since an earlier isbench wrote "
+                "it, whose numbers for this link may differ. Run without --resume"
+            )
+        if differences := differences or self._changes_in_behaviour(heading["probes"], source):
             raise ExperimentError(
                 f"{self.experiment.name}: cannot resume {source}, since "
                 f"{'; '.join(differences[:5])}. Undo that, or run without --resume"
@@ -93,12 +100,19 @@ class Store:
         self._kept = {i: point for i, point in points.items() if finished(point) and i < count}
         return self._kept
 
+    def _changes_in_behaviour(self, records: list[probes.Record], source: Path) -> list[str]:
+        try:
+            return list(probes.changes(records, self.experiment))
+        except (LookupError, TypeError, ValueError):
+            raise ExperimentError(f"{source}: is damaged; run without --resume") from None
+
     def _read_journal(self) -> tuple[dict[str, Any], dict[int, Point]]:
         try:
             # Whatever follows the last line end was cut off by a kill.
             heading, *lines = map(json.loads, self.journal.read_bytes().split(b"\n")[:-1])
             points = {int(line["index"]): point_from(line["point"]) for line in lines}
-            saved = {key: dict(heading[key]) for key in ("experiment", "files")}
+            saved: dict[str, Any] = {key: dict(heading[key]) for key in ("experiment", "files")}
+            saved |= {key: list(heading.get(key, [])) for key in ("read", "probes")}
             for line in lines:
                 saved["files"] |= line.get("files", {})
             return saved, points

@@ -49,7 +49,7 @@ def as_text(result: Result) -> str:
         lines = [f"{indent}  {json.dumps(key)}: {as_line(value)}" for key, value in items.items()]
         return "{\n" + ",\n".join(lines)
 
-    heading = {key: value for key, value in vars(result).items() if key != "points"}
+    heading = {key: value for key, value in _filled(result).items() if key != "points"}
     points = ",\n".join(f"    {table(_filled(point), '    ')}\n    }}" for point in result.points)
     return f'{table(heading, "")},\n  "points": [\n{points}\n  ]\n}}\n'
 
