@@ -99,7 +99,11 @@ TABLE, WORD, LIST, NUMBER = Tag("<table>"), Tag("<word>"), Tag("<list>"), Tag("<
 
 _FILE_SCHEMA = {
     "type": "object",
-    "properties": {"file": {"type": "string"}, "column": {"type": ["string", "integer"]}},
+    "properties": {
+        "file": {"type": "string"},
+        "column": {"type": ["string", "integer"]},
+        "length": {"type": "integer"},
+    },
     "required": ["file"],
     "additionalProperties": False,
 }

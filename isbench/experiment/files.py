@@ -13,6 +13,7 @@ from isbench.arrays import Floats
 from isbench.errors import ExperimentError, Refusal
 from isbench.experiment.document import Document
 from isbench.files.data_file import read_numbers
+from isbench.files.matrices.shifts import read_base
 from isbench.files.model_file import ModelFunction
 from isbench.files.neighbours import digest, digest_of
 from isbench.files.parity_check import read_checks
@@ -21,9 +22,10 @@ from isbench.files.touchstone.reader import is_touchstone, read_network
 
 _FUNCTION = "system.function"
 _MATRIX = "system.matrix"
+_BASE = "system.matrix.base"
 _CHANNELS = ("system.channel", "system.crosstalk.channel")
 # The keys that take a whole table of numbers,
-_TABLES = ("system.codes", "covariance", "matrix.base", "system.puncturing")
+_TABLES = ("system.codes", "covariance", "system.puncturing")
 _SAMPLED = ("channel", "taps", "signal", "ffe")  # and those whose numbers are a signal in time
 _SHOWN = 4  # first values of each list
 
@@ -62,7 +64,12 @@ class Files:
         return digest_of(self.folder / os.path.expanduser(name))  # noqa: PTH111 - as below
 
     def load(self, key: str, reference: Any) -> Any:
-        form = key == _MATRIX, _is_channel(key), key.endswith(_TABLES), _is_sampled(key)
+        form = (
+            key in (_MATRIX, _BASE) and key,
+            _is_channel(key),
+            key.endswith(_TABLES),
+            _is_sampled(key),
+        )
         name = repr((reference, form))
         if name not in self._loaded:
             try:
@@ -78,7 +85,7 @@ class Files:
         return ModelFunction(self._portable(reference), self.folder)
 
     def _data(self, key: str, reference: Document) -> Any:
-        unknown = set(reference) - {"file", "column"}
+        unknown = set(reference) - {"file", "column", *["length"] * (key == _MATRIX)}
         if unknown or not isinstance(reference["file"], str):
             raise ExperimentError(
                 f'should be {{ file = "name.csv" }}, with an optional column; found {reference}'
@@ -88,7 +95,7 @@ class Files:
         try:
             content = read_bytes(path, limits.DATA_BYTES)
             self._digests[name] = digest(content)
-            data, summary = _parse(key, content, path.suffix, reference.get("column"))
+            data, summary = _parse(key, content, path.suffix, reference)
         except ExperimentError as error:
             colon = ":" if str(error).startswith(("line", "row")) else ""
             raise ExperimentError(f"{path}{colon} {error}") from None
@@ -129,11 +136,18 @@ class Files:
         return f"{moved(location)}:{name}" if location.endswith(".py") else reference
 
 
-def _parse(key: str, content: bytes, suffix: str, column: Any) -> tuple[Any, dict[str, Any]]:
+def _parse(
+    key: str, content: bytes, suffix: str, reference: Document
+) -> tuple[Any, dict[str, Any]]:
     """What a key takes from a file, and a summary of it."""
+    column = reference.get("column")
     if key == _MATRIX:
-        checks = read_checks(content, suffix)
-        return checks, {"checks": checks.count, "bits": checks.length, "ones": checks.bits.size}
+        checks = read_checks(content, suffix, column, reference.get("length"))
+        sizes = {"checks": checks.count, "bits": checks.length, "ones": checks.bits.size}
+        return checks, sizes | ({"punctured": len(checks.unsent)} if checks.unsent else {})
+    if key == _BASE:
+        base = read_base(content, suffix, column)
+        return base, _summary(base, sampled=False)
     if _is_channel(key) and is_touchstone(content, suffix):
         network = read_network(content, suffix)
         frequencies = network.frequencies

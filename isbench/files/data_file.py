@@ -1,8 +1,9 @@
-"""`{ file = … }`: a list of numbers from text, .npy or .mat."""
+"""`{ file = … }`: a list of numbers from text, .xlsx, .npy or .mat."""
 
 import io
 import math
 import warnings
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -10,12 +11,15 @@ import numpy as np
 from isbench import limits
 from isbench.arrays import Floats
 from isbench.errors import ExperimentError
+from isbench.files.spreadsheet import is_spreadsheet, sheet_text
 from isbench.files.table import Table
 from isbench.files.text import decode
 from isbench.files.text_table import parse_table
 from isbench.files.touchstone.reader import is_touchstone
 
-_NUMERIC_CLASSES = ("double", "single", "int", "uint", "logical")
+_NUMERIC_CLASSES = ("double", "single", "int", "uint", "logical", "sparse")
+# A sparse matrix of booleans is listed as logical, as a full one is.
+_MOST_ENTRIES = {"sparse": limits.CODE_LENGTH**2, "logical": 2**32}
 
 
 def read_numbers(
@@ -25,25 +29,37 @@ def read_numbers(
 
     With `whole`, and no column, a table of several rows and columns stays a table.
     """
+    table, column = read_table(content, suffix, column)
+    if whole and column is None and min(table.whole().shape) > 1:
+        return table.whole()
+    return table.pick(column, sampled)
+
+
+def read_table(
+    content: bytes, suffix: str, column: Any, parse: Callable[[str, bool], Table] = parse_table
+) -> tuple[Table, Any]:
+    """With the column that is still to be picked. `parse` makes a table of text."""
     if column is not None and type(column) not in (str, int):
         raise ExperimentError(f"column should be a name, or a number from 1; found {column!r}")
     if content.startswith(b"\x93NUMPY") or suffix.lower() == ".npy":
-        table = _table(_read_npy(content))
-    elif content.startswith(b"MATLAB 5") or suffix.lower() == ".mat":
-        array, column = _read_mat(content, column)
-        table = _table(array)
-    elif content.startswith(b"PK\x03\x04"):
-        raise ExperimentError("is a spreadsheet or an archive; save the numbers as CSV or .npy")
-    elif is_touchstone(content, suffix):
+        return _table(_read_npy(content)), column
+    if is_mat(content, suffix):
+        array, column = read_mat(content, column)
+        if not isinstance(array, np.ndarray):
+            raise ExperimentError("holds a sparse matrix; save full(…) of it")
+        return _table(array.T if len(array) == 1 and column == 1 else array), column
+    if is_spreadsheet(content):
+        return parse(sheet_text(content), column is not None), column
+    if content.startswith(b"PK\x03\x04"):
+        raise ExperimentError(
+            "is an archive, or a spreadsheet but no .xlsx; save it as CSV or .npy"
+        )
+    if is_touchstone(content, suffix):
         raise ExperimentError(
             "is a Touchstone file, which holds a frequency response and no list of numbers; as the "
             "channel of a pam system it needs baud"
         )
-    else:
-        table = parse_table(decode(content), column is not None)
-    if whole and column is None and min(table.whole().shape) > 1:
-        return table.whole()
-    return table.pick(column, sampled)
+    return parse(decode(content), column is not None), column
 
 
 def _table(array: Any) -> Table:
@@ -60,9 +76,9 @@ def _table(array: Any) -> Table:
     return Table(values, [])
 
 
-def _check_size(shape: tuple[int, ...]) -> None:
-    if math.prod(shape) > 4 * limits.NUMBERS:
-        raise ExperimentError(f"holds more than the limit of {4 * limits.NUMBERS:,} numbers")
+def _check_size(shape: tuple[int, ...], limit: int = 4 * limits.NUMBERS) -> None:
+    if math.prod(shape) > limit:
+        raise ExperimentError(f"holds more than the limit of {limit:,} numbers")
 
 
 def _read_npy(content: bytes) -> Any:
@@ -86,8 +102,12 @@ def _read_npy(content: bytes) -> Any:
         raise ExperimentError(f"is no readable .npy file: {error}") from None
 
 
-def _read_mat(content: bytes, column: str | int | None) -> tuple[Any, int | None]:
-    """A name picks the variable; a number picks a column of the only one."""
+def is_mat(content: bytes, suffix: str) -> bool:
+    return content.startswith(b"MATLAB 5") or suffix.lower() == ".mat"
+
+
+def read_mat(content: bytes, column: Any, usual: str | None = None) -> tuple[Any, int | None]:
+    """A name picks the variable; a number picks a column of the only one, or of the `usual`."""
     from scipy.io import loadmat, whosmat
 
     try:
@@ -97,12 +117,13 @@ def _read_mat(content: bytes, column: str | int | None) -> tuple[Any, int | None
                 name: shape for name, shape, kind in listed if kind.startswith(_NUMERIC_CLASSES)
             }
             lists = [name for name, shape in shapes.items() if math.prod(shape) > 1] or list(shapes)
-            name = column if isinstance(column, str) else lists[0] if len(lists) == 1 else None
+            name = column if isinstance(column, str) else lists[0] if len(lists) == 1 else usual
             if name not in shapes:
                 raise ExperimentError(
                     f"has the numeric variables {', '.join(shapes) or '(none)'}; name one as column"
                 )
-            _check_size(shapes[name])
+            kind = next(kind for other, _, kind in listed if other == name)
+            _check_size(shapes[name], _MOST_ENTRIES.get(kind, 4 * limits.NUMBERS))
             array = loadmat(io.BytesIO(content), variable_names=[name])[name]
     except ExperimentError:
         raise
@@ -110,6 +131,4 @@ def _read_mat(content: bytes, column: str | int | None) -> tuple[Any, int | None
         raise ExperimentError("is a version 7.3 .mat file; save it with -v7") from None
     except Exception as error:  # as above
         raise ExperimentError(f"is no readable .mat file: {error}") from None
-    array = np.asarray(array)
-    array = array.T if len(array) == 1 and column == 1 else array
     return array, None if isinstance(column, str) else column

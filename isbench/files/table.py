@@ -23,7 +23,7 @@ class Table:
 
     def whole(self) -> Floats:
         """All the numbers, without labels and pandas' index."""
-        return self.values[:, self._numeric()]
+        return self.values[:, self.numeric()]
 
     def pick(self, column: str | int | None, sampled: bool) -> Floats:
         """One column: by default the last, or the whole row where there is only one.
@@ -40,12 +40,13 @@ class Table:
         place = self._last_of_values(sampled) if column is None else self._place(column)
         if place >= self.values.shape[1] or np.isnan(self.values[0, place]):
             raise ExperimentError(f"{self._at(0)}: column {column!r} holds no numbers")
-        others = [other for other in self._numeric() if other != place]
+        others = [other for other in self.numeric() if other != place]
         if sampled and others and (others[0] < place or _AXIS.match(self._name(others[0]))):
             self._check_times(others[0])
         return self.values[:, place].copy()
 
-    def _numeric(self) -> list[int]:
+    def numeric(self) -> list[int]:
+        """The columns of `whole`."""
         places = np.flatnonzero(~np.isnan(self.values[0])).tolist()
         unnamed = any(names[0] == "" for names in self.headers[:1])
         counts = np.array_equal(self.values[:, 0], np.arange(len(self.values)))
@@ -53,7 +54,7 @@ class Table:
 
     def _last_of_values(self, sampled: bool) -> int:
         """The last column, unless that is the time: by its name, or as no signal is a long ramp."""
-        *others, last = self._numeric()
+        *others, last = self.numeric()
         values, name = self.values[:, last], self._name(last)
         if not others or values.size <= 2 or not is_even_axis(values):
             return last
@@ -85,7 +86,7 @@ class Table:
 
     def _check_last_column(self) -> None:
         """The last column of numbers is the default only if nothing suggests another."""
-        (rows, width), places = self.values.shape, self._numeric()
+        (rows, width), places = self.values.shape, self.numeric()
         named = self.headers[-1] if self.headers else []
         if len(named) > width and not self.notes:
             raise ExperimentError(f"{self._at(0)}: a value is missing under {named[-1][:40]!r}")

@@ -40,3 +40,9 @@ def decode(content: bytes) -> str:
         raise ExperimentError(_NO_TEXT)
     # A DOS end-of-file mark, and the byte-order marks of joined files, are no text.
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a").replace("\ufeff", "")
+
+
+def numbered_words(text: str) -> list[tuple[int, list[str]]]:
+    """The lines that have words before any # or %, each with its number from 1."""
+    lines = (re.split(r"[#%]", line)[0].split() for line in text.split("\n"))
+    return [(number, words) for number, words in enumerate(lines, 1) if words]

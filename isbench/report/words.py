@@ -85,7 +85,8 @@ def method_text(point: Point) -> str:
 def read_text(read: dict[str, Any]) -> str:
     """What a data file was found to hold."""
     if "checks" in read:
-        sizes = ", ".join(f"{read[key]:,} {key}" for key in ("checks", "bits", "ones"))
+        keys = ("checks", "bits", "ones", "punctured")
+        sizes = ", ".join(f"{read[key]:,} {key}" for key in keys if key in read)
         return f"Read {printable(read['file'])} as a parity-check matrix: {sizes}."
     if "ports" in read:
         low, high = (read["hertz"][end] / 1e9 for end in ("low", "high"))

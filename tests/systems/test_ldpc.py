@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import isbench
+from isbench.files.matrices.checks import Checks
 from isbench.systems import coded
-from isbench.systems.ldpc import graph
 from isbench.systems.ldpc.symmetry import symmetries
 from tests.support import COUNTING, ROOT, assert_agree, assert_right, model_of, point
 
@@ -87,7 +87,7 @@ def test_the_rate_is_by_the_rank_without_punctured_and_shortened_bits():
 
 
 def test_a_symmetry_maps_checks_to_checks():
-    checks, matrix = graph.lifted(np.array(BASE), LIFTING), dense(BASE, LIFTING)
+    checks, matrix = Checks.lifted(np.array(BASE), LIFTING), dense(BASE, LIFTING)
     found = symmetries(checks, np.ones(155, dtype=int))
     assert len(found) >= LIFTING
     assert all({*map(bytes, matrix[:, one])} == {*map(bytes, matrix)} for one in found)

@@ -79,9 +79,27 @@ class Convolutional(Link):
                 "system.bits", f"should be at most {_MOST_BRANCHES // labels.size:,} for this code"
             )
         sent = pattern[np.arange(steps) % len(pattern)]
+        if not sent.all() and _hides_an_event(labels, sent):
+            raise Refusal(
+                "system.puncturing",
+                "leaves out every bit in which some messages differ, so that no decoder can tell "
+                "them apart; give another pattern",
+            )
         block = self.noise_block(noise, int(sent.sum()))
         coded.check_symmetric(block)
         trellis = Trellis(
             labels, sent, self.bits, block.distribution, self.decoder == "hard", self.measure
         )
         return Model((block,), trellis, tailored=partial(Events, trellis))
+
+
+def _hides_an_event(labels: Ints, sent: Bools) -> bool:
+    """Whether a path leaves the zero state and returns to it within the frame, and sends no 1."""
+    reached = np.zeros(labels.size // 2, dtype=bool)
+    for outputs in sent @ 2 ** np.arange(sent.shape[1]):
+        reached[0] = True
+        silent = np.tile(reached, 2) & (labels & outputs == 0)
+        if silent[1]:
+            return True
+        reached = silent[::2] | silent[1::2]
+    return False

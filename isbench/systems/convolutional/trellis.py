@@ -10,7 +10,7 @@ from isbench.noise.distribution import Distribution
 from isbench.noise.gaussian import Gaussian
 from isbench.systems import coded
 
-_DITHER = 1e-3  # of a ratio
+_DITHER = 1e-3  # of a ratio; one of zero gets this much
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +44,8 @@ class Trellis:
         (noise,), ratios = inputs, self.log_ratios(inputs[0])
         if self.hard or not isinstance(self.law, Gaussian):
             # Ties must not favour the all-zero word. The noise's far digits break them fairly.
-            ratios *= 1 + _DITHER * ((noise / self.law.deviation * 1e6) % 1 - 0.5)
+            dither = _DITHER * ((noise / self.law.deviation * 1e6) % 1 - 0.5)
+            ratios += np.where(ratios == 0, dither, dither * ratios)
         errors = kernels.viterbi(
             np.ascontiguousarray(self.in_place(ratios, 0.0)), self.labels, self.bits
         )

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from isbench.arrays import Bools, Floats, Ints
-from isbench.files.parity_check import Checks
+from isbench.files.matrices.checks import Checks
 from isbench.model.model import Inputs, Outcome
 from isbench.noise.distribution import Distribution
 from isbench.spec import Count, Positive, Spec

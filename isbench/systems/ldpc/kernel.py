@@ -99,8 +99,9 @@ def _sum_product(graph: Any, state: Any, keep: Any, rule: Any, layered: bool) ->
         right, wrong = spread(1.0), spread(0.0)
         for k in range(degree - 1, -1, -1):
             before, unlike = load(work, 3 * k + 1), load(work, 3 * k + 2)
-            even = multiply_add(most(unlike, _TINY), most(wrong, _TINY), before * right)
-            store(work, 3 * k + 1, multiply_add(unlike, right, before * wrong) / even)
+            # Not fused: after a ratio of zero the odds must be exactly 1, or ties favour a 0.
+            even = most(unlike, _TINY) * most(wrong, _TINY) + before * right
+            store(work, 3 * k + 1, (unlike * right + before * wrong) / even)
             right, wrong = _with_bit(right, wrong, load(work, 3 * k), k)
         for k in range(degree):
             odds = least(most(load(work, 3 * k + 1), np.exp(-SATURATION)), 1.0)

@@ -8,9 +8,8 @@ import numpy as np
 from numpy.random import Generator
 
 from isbench.arrays import Ints
-from isbench.files.parity_check import Checks
+from isbench.files.matrices.checks import Checks
 from isbench.systems.ldpc.decoder import KIND_BASE
-from isbench.systems.ldpc.graph import by_bit
 
 _WORK, _MOST_TRIALS = 2e8, 12_000  # edges visited in one batch of suggestions
 _OF_A_KIND = 300  # sets of one size and number of odd checks, in one batch
@@ -27,7 +26,7 @@ class Suggestions:
         from isbench.systems.ldpc import growth
 
         checks = self.checks
-        graph = tuple(a.astype(np.int32) for a in (checks.starts, checks.bits, *by_bit(checks)))
+        graph = tuple(a.astype(np.int32) for a in (checks.starts, checks.bits, *checks.by_bit()))
         inputs = np.full(checks.length, -1)
         inputs[self.sent] = np.arange(self.sent.size)
         reach = checks.bits.size**2 / checks.length / checks.count  # neighbours of a bit

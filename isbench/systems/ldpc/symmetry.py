@@ -6,7 +6,7 @@ A layered decoder does not treat the images of a set alike, so they serve only t
 import numpy as np
 
 from isbench.arrays import Ints
-from isbench.files.parity_check import Checks
+from isbench.files.matrices.checks import Checks
 
 _MOST_ENTRIES = 2**24  # of the table of permutations
 _CANDIDATES, _WORK = 256, 2e8  # images tried for the first bit; and edges visited in all

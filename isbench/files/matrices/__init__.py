@@ -1,0 +1,1 @@
+"""The matrices of codes, in the forms in which they are published."""
