@@ -38,7 +38,7 @@ def touchstone(frequencies, matrices, unit="GHz", form="RI", digits=4):
     }[form]
     lines = [f"# {unit} S {form} R 50"]
     for frequency, table in zip(frequencies, np.stack(pairs, axis=-1), strict=True):
-        rows = table.reshape(4, 8) if len(table) == 4 else table.transpose(1, 0, 2).reshape(1, 8)
+        rows = (table.transpose(1, 0, 2) if len(table) == 2 else table).reshape(-1, 8)
         texts = [" ".join(f"{value + 0:.{digits}g}" for value in row) for row in rows]
         lines += [f"{frequency / scale:.12g} {texts[0]}", *texts[1:]]
     return lines

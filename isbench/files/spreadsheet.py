@@ -2,12 +2,15 @@
 
 import csv
 import io
+import re
 import warnings
 import zipfile
 from contextlib import closing
 
 from isbench import limits
 from isbench.errors import ExperimentError
+
+_NUMBER = re.compile(r"[-−+]?[\d.,]*\d(e[-+]?\d+)?", re.IGNORECASE)
 
 
 def is_spreadsheet(content: bytes) -> bool:
@@ -26,17 +29,23 @@ def sheet_text(content: bytes) -> str:
             warnings.catch_warnings(action="ignore"),
             closing(load_workbook(io.BytesIO(content), read_only=True, data_only=True)) as book,
         ):
-            texts = {}
             for sheet in book.worksheets:
                 sheet.reset_dimensions()  # some programs state a size that cuts the sheet short
-                file = io.StringIO()
-                csv.writer(file, delimiter=";", lineterminator="\n").writerows(sheet.values)
-                texts[sheet.title] = file.getvalue()
+            sheets = {sheet.title: list(sheet.values) for sheet in book.worksheets}
     except Exception as error:  # a damaged archive can raise nearly anything
         raise ExperimentError(f"is no readable spreadsheet: {error}") from None
-    filled = [name for name, text in texts.items() if any(char.isdigit() for char in text)]
+    filled = [name for name, rows in sheets.items() if any(map(_has_a_number, rows))]
     if len(filled) > 1:
         raise ExperimentError(
             f"has numbers on the sheets {', '.join(filled[:8])}; save the one that is meant as CSV"
         )
-    return texts[filled[0]] if filled else ""
+    file = io.StringIO()
+    csv.writer(file, delimiter=";", lineterminator="\n").writerows(
+        sheets[filled[0]] if filled else []
+    )
+    return file.getvalue()
+
+
+def _has_a_number(row: tuple[object, ...]) -> bool:
+    """Also one that is stored as text."""
+    return any(_NUMBER.fullmatch(str(cell).strip()) for cell in row)

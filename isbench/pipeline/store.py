@@ -14,7 +14,7 @@ from isbench.errors import ExperimentError
 from isbench.experiment.experiment import Experiment
 from isbench.experiment.migration import is_outdated
 from isbench.experiment.resolved import resolved, with_defaults
-from isbench.pipeline import changes, probes
+from isbench.pipeline import changes, fingerprint
 from isbench.report import atomic
 from isbench.report.csv_file import as_csv
 from isbench.report.json_file import as_line, as_text, plain, point_from, read_result
@@ -42,7 +42,7 @@ class Store:
         self._earlier_files: dict[str, str] = {}  # that the points of a resumed run have used
         self._noted: set[str] = set()  # the files that the journal names
         atomic.check_writable(self.json, self.csv, self.toml, self.journal)
-        self._probes = plain(probes.take(experiment))
+        self._fingerprint = plain(fingerprint.take(experiment))
 
     @contextmanager
     def claimed(self) -> Iterator[None]:
@@ -66,7 +66,9 @@ class Store:
 
     def _result(self, points: list[Point]) -> Result:
         result = as_result(self.experiment, points, self.document)
-        return replace(result, files=self._earlier_files | result.files, probes=self._probes)
+        return replace(
+            result, files=self._earlier_files | result.files, fingerprint=self._fingerprint
+        )
 
     def path(self, suffix: str) -> Path:
         return self.folder / f"{Path(self.experiment.name).stem}{suffix}"
@@ -91,7 +93,7 @@ class Store:
                 f"{self.experiment.name}: cannot resume {source}, since an earlier isbench wrote "
                 "it, whose numbers for this link may differ. Run without --resume"
             )
-        if differences := differences or self._changes_in_behaviour(heading["probes"], source):
+        if differences := differences or self._changes_in_behaviour(heading["fingerprint"], source):
             raise ExperimentError(
                 f"{self.experiment.name}: cannot resume {source}, since "
                 f"{'; '.join(differences[:5])}. Undo that, or run without --resume"
@@ -100,9 +102,9 @@ class Store:
         self._kept = {i: point for i, point in points.items() if finished(point) and i < count}
         return self._kept
 
-    def _changes_in_behaviour(self, records: list[probes.Record], source: Path) -> list[str]:
+    def _changes_in_behaviour(self, records: list[fingerprint.Record], source: Path) -> list[str]:
         try:
-            return list(probes.changes(records, self.experiment))
+            return list(fingerprint.changes(records, self.experiment))
         except (LookupError, TypeError, ValueError):
             raise ExperimentError(f"{source}: is damaged; run without --resume") from None
 
@@ -112,7 +114,7 @@ class Store:
             heading, *lines = map(json.loads, self.journal.read_bytes().split(b"\n")[:-1])
             points = {int(line["index"]): point_from(line["point"]) for line in lines}
             saved: dict[str, Any] = {key: dict(heading[key]) for key in ("experiment", "files")}
-            saved |= {key: list(heading.get(key, [])) for key in ("read", "probes")}
+            saved |= {key: list(heading.get(key, [])) for key in ("read", "fingerprint")}
             for line in lines:
                 saved["files"] |= line.get("files", {})
             return saved, points

@@ -108,7 +108,7 @@ class Result:
     files: dict[str, str] = field(default_factory=dict)  # the SHA-256 of its data and model files
     read: list[dict[str, Any]] = field(default_factory=list)  # what each data file held
     # A Python model's answers to some inputs, by which `--resume` knows it again.
-    probes: list[dict[str, Any]] = field(default_factory=list, metadata={"optional": True})
+    fingerprint: list[dict[str, Any]] = field(default_factory=list, metadata={"optional": True})
 
 
 def succeeded(point: Point) -> bool:

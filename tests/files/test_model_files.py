@@ -1,5 +1,8 @@
 """A model's helpers and data are its own, and a change to any of them is noticed."""
 
+import shutil
+import subprocess
+
 import pytest
 
 import isbench
@@ -48,6 +51,37 @@ def test_resume_refuses_a_changed_file(cli, here, file):
     done = cli("run", link, "--resume")
     assert done.exit_code == 2
     assert f"the file {file} has changed" in done.stderr
+
+
+@pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
+def test_resume_refuses_a_rebuilt_library(here):
+    def build(level):
+        (here / "level.c").write_text(f"int level(void) {{ return {level}; }}")
+        subprocess.run(["cc", "-shared", "-fPIC", "level.c", "-o", "level.so"], check=True)
+
+    (here / "link.toml").write_text(LINK)
+    (here / "link.py").write_text(
+        "import ctypes\nLEVEL = ctypes.CDLL('./level.so').level()\ndef f(x): return LEVEL - x[:, 0]"
+    )
+    build(5)
+    assert shell("run", "link.toml").returncode == 0
+    assert_right(saved("link"), Q(5))
+    build(3)
+    assert "the file level.so has changed" in shell("run", "link.toml", "--resume").stderr
+
+
+@pytest.mark.parametrize(("returns", "sign"), [("margin", "-"), ("score", "<")])
+def test_resume_refuses_a_model_that_behaves_otherwise(cli, here, monkeypatch, returns, sign):
+    (here / "link.toml").write_text(LINK.replace("[[noise]]", f'returns = "{returns}"\n[[noise]]'))
+    (here / "link.py").write_text(
+        f"import os\ndef f(x): return float(os.environ['LEVEL']) {sign} x[:, 0]"
+    )
+    monkeypatch.setenv("LEVEL", "5")
+    assert cli("run", "link.toml").exit_code == 0
+    assert cli("run", "link.toml", "--resume").exit_code == 0
+    monkeypatch.setenv("LEVEL", "5.01")
+    done = cli("run", "link.toml", "--resume")
+    assert (done.exit_code, "link.py:f gives other answers" in done.stderr) == (2, True)
 
 
 def test_dask_workers_forget_the_last_runs_helpers(here, cluster):

@@ -1,5 +1,6 @@
 import contextlib
 import io
+import itertools
 
 import numpy as np
 import pytest
@@ -16,8 +17,10 @@ HAMMING = np.array([[1, 1, 0, 1, 1, 0, 0], [1, 0, 1, 1, 0, 1, 0], [0, 1, 1, 1, 0
 MATRICES = arrays(int, (4, 9), elements=st.integers(0, 1)).filter(lambda m: m.any(axis=1).all())
 
 
-def alist(matrix, padded=True, backward=False):
-    sides = [[(np.flatnonzero(line) + 1).tolist() for line in side] for side in (matrix.T, matrix)]
+def alist(matrix, padded=True, backward=False, start=1):
+    sides = [
+        [(np.flatnonzero(line) + start).tolist() for line in side] for side in (matrix.T, matrix)
+    ]
     widths = [max(map(len, side)) for side in sides]
     lines = [[len(side) for side in sides], widths, *([*map(len, side)] for side in sides)]
     for side, width in zip(sides, widths, strict=True):
@@ -25,8 +28,9 @@ def alist(matrix, padded=True, backward=False):
     return [" ".join(map(str, line)) for line in lines]
 
 
-def read(content, suffix=".alist"):
-    checks = read_checks(content if isinstance(content, bytes) else content.encode(), suffix)
+def read(content, suffix=".alist", **keys):
+    content = content if isinstance(content, bytes) else content.encode()
+    checks = read_checks(content, suffix, **keys)
     matrix = np.zeros((checks.count, checks.length), dtype=int)
     matrix[checks.rows, checks.bits] = 1
     return matrix.tolist()
@@ -34,8 +38,32 @@ def read(content, suffix=".alist"):
 
 @given(MATRICES, *[st.booleans()] * 4, st.sampled_from(["\n", "\r\n", "\n\n", " # note\n"]))
 def test_every_alist_dialect_reads_alike(matrix, padded, backward, rows_first, tabs, end):
+    if rows_first:  # which shows only where the checks are independent
+        matrix = np.hstack([matrix, np.eye(4, dtype=int)])
     text = "# a code\n" + end.join(alist(matrix.T if rows_first else matrix, padded, backward))
     assert read(text.replace(" ", "\t") if tabs else text) == matrix.tolist()
+
+
+@given(MATRICES)
+def test_an_alist_may_count_from_zero(matrix):
+    assert read("\n".join(alist(matrix, padded=False, start=0))) == matrix.tolist()
+
+
+def test_more_checks_than_bits_are_never_turned_round_unasked():
+    every = np.array(list(itertools.product([0, 1], repeat=3)))[1:] @ HAMMING % 2
+    many = np.vstack([every, HAMMING])
+    with pytest.raises(ExperimentError, match=r"ambiguous.*length = 7 or length = 10"):
+        read("\n".join(alist(many)))
+    for written in (many, many.T):
+        assert read("\n".join(alist(written)), length=7) == many.tolist()
+    assert read(table(many), ".txt") == many.tolist()
+    with pytest.raises(ExperimentError, match="turned round"):
+        read(table(HAMMING.T), ".txt")
+    assert read(table(HAMMING.T), ".txt", length=7) == HAMMING.tolist()
+
+
+def table(matrix):
+    return "\n".join(" ".join(map(str, row)) for row in matrix)
 
 
 @pytest.mark.parametrize(
@@ -47,6 +75,9 @@ def test_every_alist_dialect_reads_alike(matrix, padded, backward, rows_first, t
         (".npy", lambda file: np.save(file, HAMMING)),
         (".npz", lambda file: np.savez(file, H=HAMMING)),
         (".npz", lambda file: sparse.save_npz(file, sparse.csr_matrix(HAMMING))),
+        (".mat", lambda file: scipy_io.savemat(file, {"P": sparse.csc_matrix(HAMMING * 1.0)})),
+        (".mat", lambda file: scipy_io.savemat(file, {"P": sparse.csc_matrix(HAMMING > 0)})),
+        (".mat", lambda file: scipy_io.savemat(file, {"G": np.eye(4), "H": HAMMING})),
         (".mtx", lambda file: scipy_io.mmwrite(file, sparse.coo_matrix(HAMMING))),
     ],
 )

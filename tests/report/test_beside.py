@@ -8,7 +8,9 @@ import pytest
 from scipy import stats
 
 import isbench
+from isbench.report import beside
 from isbench.report.plots.serdes import binomial
+from isbench.report.result import Interval, Other, Point
 from tests.support import PAM, ROOT
 
 SAMPLES = ROOT / "tests" / "fixtures" / "schema-1-links"
@@ -61,6 +63,22 @@ def test_an_unreliable_row_shows_no_interval(cli, here):
     )
     (row,) = [line for line in cli("run", "a.toml").stdout.splitlines() if "unreliable" in line]
     assert row.split().count("-") == 3
+
+
+def test_a_spread_wider_than_its_measure_is_shown_as_a_bound():
+    def shown(high):
+        other = Other("budget", 2e-9, 1e-9, Interval("sectioned", 0.0, high))
+        return beside.cells(Point({}, "budget", others={"ber": other}))["ber"]
+
+    assert [shown(high) for high in (2.5e-9, 3.999e-9, 8.2e-5)] == [
+        *("2.00e-09 ±25 %", "2.00e-09 ±100 %", "2e-09, < 8.2e-05")
+    ]
+
+
+def test_the_table_says_where_errors_do_not_propagate(cli, here):
+    (here / "a.toml").write_text(PAM.replace("[noise]", "channel = [1, 0.5]\n[noise]"))
+    assert "propagate" not in cli("run", "a.toml").stdout
+    assert "Errors do not propagate" in cli("run", "a.toml", "--set=system.dfe=1").stdout
 
 
 def test_a_run_resumes_from_before_its_keys_had_defaults(cli, here):

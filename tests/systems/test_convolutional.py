@@ -1,10 +1,14 @@
+import contextlib
 import itertools
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import arrays
 
 import isbench
-from tests.support import COUNTING, assert_agree, model_of, point
+from tests.support import COUNTING, assert_agree, assert_right, model_of, point
 
 CODE = {"kind": "convolutional", "generators": ["15", "17"], "bits": 8}
 
@@ -49,6 +53,27 @@ def test_hard_decisions_break_ties_fairly():
     flips = stats.binom(4, stats.norm.sf(4))
     found = point(system, {"sigma": 0.25})
     assert found.estimate == pytest.approx(flips.sf(2) + flips.pmf(2) / 2, rel=0.04)
+
+
+def test_erasures_leave_fair_ties():
+    """Uniform noise erases a third of the bits, and the decoder picks among the words that fit."""
+    messages = np.array(list(itertools.product([0, 1], repeat=8)))
+    words = np.array([encoded(message).ravel() for message in messages])
+    known = np.random.default_rng(0).random((40_000, 22)) > 1 / 3
+    expected = 1 - np.mean(1 / (known @ words.T.astype(float) == 0).sum(axis=1))
+    noise = {"kind": "uniform", "low": -1.5, "high": 1.5}
+    for biasing in (COUNTING, {"kind": "tailored"}):
+        assert_right(point(CODE, noise, biasing=biasing, target={"precision": 0.03}), expected, 0.1)
+
+
+@given(arrays(int, (2, 4), elements=st.integers(0, 1)).filter(lambda rows: rows.sum() >= 4))
+def test_puncturing_is_refused_just_where_messages_share_a_word(puncturing):
+    sent = np.resize(puncturing.T, (9, 2)) > 0
+    words = {bytes(encoded(bits)[sent]) for bits in itertools.product([0, 1], repeat=6)}
+    refused = pytest.raises(isbench.ExperimentError, match=r"system\.puncturing: leaves out")
+    with refused if len(words) < 64 else contextlib.nullcontext():
+        model = model_of(CODE | {"bits": 6, "puncturing": puncturing.tolist()}, {"sigma": 1})
+        assert model.size == sent.sum()
 
 
 @pytest.mark.parametrize(

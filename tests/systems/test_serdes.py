@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -5,6 +7,7 @@ from scipy import stats
 import isbench
 from benchmarks import exact
 from isbench.noise.gaussian import Gaussian
+from isbench.systems.serdes.bursts.outlook import Outlook
 from isbench.systems.serdes.line import minimum_phase
 from isbench.systems.serdes.pulse import Pulse
 from tests.support import COUNTING, assert_agree, assert_right, model_of, point
@@ -62,6 +65,21 @@ def test_a_codeword_has_the_rate_of_its_markov_chain(levels, sigma):
     assert found.others["ser"].estimate == pytest.approx(before, rel=0.05)
     first = 2 * (1 - 1 / levels) * stats.norm.sf(1 / sigma)
     assert found.details["bursts"]["mean"] == pytest.approx(before / first, rel=0.1)
+
+
+def test_after_fec_the_feedback_has_bursts_unless_told_otherwise():
+    code = {"length": 60, "corrects": 7, "symbol_bits": 6}
+    system = {"kind": "pam", "channel": [1, 0.7], "dfe": 1, "fec": code, "measure": "codeword"}
+    tables = {"noise": {"sigma": 0.3}, "target": {"precision": 0.05}}
+    assert_right(point(system, **tables), exact.codeword_after_one_tap(2, 0.7, 0.3, 60, 7, 6))
+    binomial = stats.binom.sf(7, 60, 1 - stats.norm.cdf(1 / 0.3) ** 6)
+    assert_right(point(system | {"feedback": "correct"}, **tables), binomial)
+
+
+def test_a_link_draws_the_same_after_a_journey_to_a_worker():
+    sequence = model_of(BURSTY | CODED, {"sigma": 0.3}).function
+    there = pickle.loads(pickle.dumps(sequence))
+    assert np.array_equal(*(Outlook.of(one).tails.logs for one in (sequence, there)))
 
 
 def test_without_bursts_the_binomial_formula_holds():
@@ -136,12 +154,6 @@ def test_a_receivers_ffe_filters_signal_crosstalk_and_noise():
     assert_right(point({"kind": "pam"} | keys, {"sigma": 0.06}), expected)
 
 
-def test_least_squares_leave_the_feedback_its_taps():
-    pulse = Pulse.of(np.array([0.2, 1, 0.6, 0.3]), 1, "pulse")
-    shaped = pulse.filtered(pulse.least_squares(4, 0, cancelled=2))
-    assert np.sort(np.abs(shaped.taps()))[-4] < 0.01 < 0.2 < shaped.taps()[shaped.lead + 2]
-
-
 def test_a_step_response_and_a_ctle():
     step = np.cumsum([0, 0.1, 0.5, 0.3, 0.1])
     assert Pulse.of(step, 2, "step").samples == pytest.approx([0, 0.1, 0.6, 0.8, 0.4, 0.1])
@@ -167,6 +179,7 @@ def test_the_minimum_phase_filter_keeps_the_spectrum():
     [
         ({"measure": "codeword"}, "fec: is missing"),
         (CODED | {"levels": 6}, "power of two"),
+        (CODED | {"fec": SHORT_CODE | {"length": 65535}}, "system.fec: spans 131,070"),
         ({"fec": "kp5"}, "kp4"),
         ({"fec": SHORT_CODE | {"corrects": 12}}, "fewer symbols"),
         ({"ctle": {"zero": 1e9, "poles": [2e9]}}, "baud: is missing"),

@@ -73,7 +73,7 @@ def _without_dashes(line: str) -> str:
     cells = _CELL.findall(without_comment(line))
     if not has_content(line) or not all(_WHOLE.fullmatch(c) or _DASH.match(c) for c in cells[1:]):
         return line
-    return _DASH.sub("-1", line)
+    return "" if all(map(_DASH.match, cells)) else _DASH.sub("-1", line)  # a rule, or no check
 
 
 def _heads(numbers: list[float], table: Table) -> bool:

@@ -61,7 +61,8 @@ def _of_ports(line: Line, values: list[float], ports: int) -> Complex:
 
 def wave_kind(comments: list[Line]) -> str:
     """scikit-rf names it, and solvers use travelling waves."""
-    return next((found[1] for line in comments if (found := _WAVES.search(line.text))), "traveling")
+    named = (_WAVES.search(line.text.lower()) for line in comments)
+    return next((found[1] for found in named if found), "traveling")
 
 
 def labelled_modes(comments: list[Line], ports: int) -> list[Mode] | None:

@@ -42,6 +42,7 @@ class Eye:
     symbols: Choice
     curve: Curve
     noise: Block
+    warnings: tuple[str, ...]
 
     @staticmethod
     def suffices(line: Line) -> bool:
@@ -69,6 +70,7 @@ class Eye:
             Choice.among(line.values),
             line.curve,
             Block("noise", 1, law),
+            line.warnings,
         )
 
     def model(self) -> Model:
@@ -155,7 +157,7 @@ class Eye:
             np.full(ways.rows.size, 1 / self.sent.size),
             direction_of(blocks, {"noise": additive.terms[-1].gains}),
             additive,
-            warnings=(CLOSED_EYE,) if self._closed() else (),
+            warnings=self.warnings + (CLOSED_EYE,) * self._closed(),
         )
         outer = replace(outer_model(model, exact), additive=additive)
         return replace(model, conditionals={"exact": lambda draws: outer})

@@ -32,6 +32,7 @@ class Line:
     curve: Curve
     law: Distribution
     colour: Floats  # the newest sample's tap first
+    warnings: tuple[str, ...] = ()  # of the files that gave its pulses
 
     @cached_property
     def centres(self) -> Floats:

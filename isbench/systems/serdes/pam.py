@@ -110,6 +110,7 @@ class Pam(Channels):
             crosstalk,
             self.nonlinearity or IDENTITY,
             *self._noise(noise, receiver),
+            tuple(self.arrivals.warnings),
         )
         if np.unique(line.centres).size < self.levels or not np.isfinite(line.centres).all():
             raise Refusal("system.nonlinearity", "should keep the levels apart, and finite")
@@ -142,14 +143,12 @@ class Pam(Channels):
         line = self.line(noise)
         details = partial(facts.with_bursts, self._facts(line))
         if self.fec is None or self.measure not in _AFTER_FEC:
-            model = _before_fec(line, self.measure)
-        else:
-            window = Window.of_codeword(
-                self.levels, self.measure, settling_time(line), code_of(self.fec)
-            )
-            companion = "ber", partial(_uncorrected, line, details)
-            model = replace(_in_time(line, window), companion=companion)
-        return replace(model, details=details, warnings=(*self.arrivals.warnings, *model.warnings))
+            return replace(_before_fec(line, self.measure), details=details)
+        window = Window.of_codeword(
+            self.levels, self.measure, settling_time(line), code_of(self.fec)
+        )
+        companion = "ber", partial(_uncorrected, line, details)
+        return replace(_in_time(line, window), details=details, companion=companion)
 
     def _facts(self, line: Line) -> dict[str, Any]:
         pulse, of_file = self.unequalized
@@ -172,4 +171,11 @@ def _uncorrected(line: Line, details: Any) -> Model:
 def _in_time(line: Line, window: Window) -> Model:
     sequence = Sequence(line, window)
     tailored = partial(Bursts, sequence) if line.values.size <= MOST_LEVELS else None
-    return Model(sequence.blocks, sequence, window.strata, tailored=tailored, slow=True)
+    return Model(
+        sequence.blocks,
+        sequence,
+        window.strata,
+        tailored=tailored,
+        slow=True,
+        warnings=line.warnings,
+    )

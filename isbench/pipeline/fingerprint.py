@@ -1,8 +1,8 @@
 """What a user's model answers on both sides of its failures' edge, so that a change in it shows.
 
-Digests miss what compiled code opens, an installed package, or an environment variable. A probe is
-a seeded draw of all inputs, times a loudness; a record has the point, the loudnesses [row, draw],
-and the model's answers.
+Digests miss what compiled code opens, an installed package, or an environment variable. The inputs
+are seeded draws, each times a loudness. A record has the point, the loudnesses [row, draw], and the
+model's answers.
 """
 
 import time
