@@ -64,13 +64,8 @@ class Files:
         return digest_of(self.folder / os.path.expanduser(name))  # noqa: PTH111 - as below
 
     def load(self, key: str, reference: Any) -> Any:
-        form = (
-            key in (_MATRIX, _BASE) and key,
-            _is_channel(key),
-            key.endswith(_TABLES),
-            _is_sampled(key),
-        )
-        name = repr((reference, form))
+        forms = key == _MATRIX, key == _BASE, _is_channel(key), key.endswith(_TABLES)
+        name = repr((reference, forms, _is_sampled(key)))
         if name not in self._loaded:
             try:
                 read = self._function if key == _FUNCTION else self._data

@@ -19,7 +19,7 @@ from isbench.files.touchstone.reader import is_touchstone
 
 _NUMERIC_CLASSES = ("double", "single", "int", "uint", "logical", "sparse")
 # A sparse matrix of booleans is listed as logical, as a full one is.
-_MOST_ENTRIES = {"sparse": limits.CODE_LENGTH**2, "logical": 2**32}
+_MOST_IN_A_MATRIX = {"sparse": limits.CODE_LENGTH**2, "logical": 2**31}
 
 
 def read_numbers(
@@ -76,7 +76,8 @@ def _table(array: Any) -> Table:
     return Table(values, [])
 
 
-def _check_size(shape: tuple[int, ...], limit: int = 4 * limits.NUMBERS) -> None:
+def _check_size(shape: tuple[int, ...], limit: int | None = None) -> None:
+    limit = limit or 4 * limits.NUMBERS
     if math.prod(shape) > limit:
         raise ExperimentError(f"holds more than the limit of {limit:,} numbers")
 
@@ -123,7 +124,7 @@ def read_mat(content: bytes, column: Any, usual: str | None = None) -> tuple[Any
                     f"has the numeric variables {', '.join(shapes) or '(none)'}; name one as column"
                 )
             kind = next(kind for other, _, kind in listed if other == name)
-            _check_size(shapes[name], _MOST_ENTRIES.get(kind, 4 * limits.NUMBERS))
+            _check_size(shapes[name], _MOST_IN_A_MATRIX.get(kind) if usual else None)
             array = loadmat(io.BytesIO(content), variable_names=[name])[name]
     except ExperimentError:
         raise

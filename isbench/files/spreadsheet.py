@@ -39,10 +39,8 @@ def sheet_text(content: bytes) -> str:
         raise ExperimentError(
             f"has numbers on the sheets {', '.join(filled[:8])}; save the one that is meant as CSV"
         )
-    file = io.StringIO()
-    csv.writer(file, delimiter=";", lineterminator="\n").writerows(
-        sheets[filled[0]] if filled else []
-    )
+    file, rows = io.StringIO(), sheets[filled[0]] if filled else []
+    csv.writer(file, delimiter=";", lineterminator="\n").writerows(rows)
     return file.getvalue()
 
 

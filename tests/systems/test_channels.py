@@ -1,5 +1,7 @@
 """From a Touchstone file to a rate, on a channel whose pulse is known in closed form."""
 
+import contextlib
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -93,9 +95,9 @@ def test_a_file_that_cannot_give_the_pulse_says_why(saved, frequencies, keys, co
 
 @pytest.mark.parametrize("keys", [{}, {"levels": 4}, {"feedback": "decided"}], ids=str)
 def test_a_file_that_barely_can_is_warned_of(saved, keys):
-    system = link(saved(two_ports(passed(BAND[:27])), BAND[:27]), **keys)
+    system = link(saved(two_ports(passed(BAND[:29])), BAND[:29]), **keys)
     found = point(system, {"sigma": 0.09}, target={"precision": 0.1})
-    assert "stops at 6.5 GHz" in found.warnings[0]
+    assert "stops at 7 GHz" in found.warnings[0]
 
 
 def test_a_blocking_capacitor_does_not_fill_the_first_step(saved):
@@ -158,3 +160,16 @@ def test_an_aggressors_taps_stay_taps_beside_a_file(saved):
     assert_right(point(system, {"sigma": 0.09}), exact.pam(2, [*LEFT, 0.04, 0.04], 0.09), 0.05)
     with pytest.raises(isbench.ExperimentError, match="samples_per_symbol: is missing"):
         taps_of(system | {"crosstalk": [{"channel": [0.01] * 64}]})
+
+
+@settings(max_examples=100)
+@given(
+    st.lists(st.sampled_from([0, 0.01, 1, 2, 3, 5, 9, 40]), min_size=2, unique=True),
+    st.lists(st.sampled_from([0, 1, -1, 0.5j, 1e-30, 1e30]), min_size=8, max_size=8),
+    st.sampled_from([1e8, 1e9, BAUD]),
+)
+def test_any_sweep_gives_a_pulse_or_a_refusal(saved, gigahertz, values, baud):
+    channel = saved(two_ports(np.array(values)[: len(gigahertz)] + 0j), np.sort(gigahertz) * 1e9)
+    for keys in ({"channel": channel}, {"channel": [1], "crosstalk": [{"channel": channel}]}):
+        with contextlib.suppress(isbench.ExperimentError):
+            assert np.isfinite(taps_of(link(baud=baud, **keys))).all()

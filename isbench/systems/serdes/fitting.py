@@ -10,14 +10,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from isbench.arrays import Floats
-from isbench.systems.serdes.keys import Fitted
+from isbench.systems.serdes.keys import FittedTaps
 from isbench.systems.serdes.pulse import Pulse
 
 _ROUNDS = 4  # of fitting the taps, and finding the phase at which each aggressor is then strongest
 
 
 def fitted_taps(
-    shape: Fitted, pulse: Pulse, cancelled: int, noise: Floats, aggressors: Sequence[Pulse]
+    shape: FittedTaps, pulse: Pulse, cancelled: int, noise: Floats, aggressors: Sequence[Pulse]
 ) -> Floats:
     """The largest is ±1. `noise` is its autocorrelation by lag, over the symbols' power."""
     from scipy.linalg import convolution_matrix, toeplitz

@@ -68,7 +68,7 @@ class Ctle(Spec):
         return gain * (1 + 1j * frequencies / self.zero) * (1 / poles).prod(axis=1)
 
 
-class Fitted(Spec):
+class FittedTaps(Spec):
     """How many taps a receiver's FFE has, before and after its main one, and their aim."""
 
     before: Annotated[Whole, Field(le=128)] = 0
@@ -81,7 +81,7 @@ class Fitted(Spec):
 
 
 ReceiverTaps = Annotated[
-    Annotated[Numbers, LIST] | Annotated[Fitted, TABLE],
+    Annotated[Numbers, LIST] | Annotated[FittedTaps, TABLE],
     by_shape("a list of taps, or { before, after, criterion }"),
 ]
 

@@ -22,7 +22,7 @@ from isbench.systems.serdes.bursts.proposal import MOST_LEVELS, Bursts
 from isbench.systems.serdes.channels import Channels, check_signal
 from isbench.systems.serdes.eye import Eye
 from isbench.systems.serdes.fitting import fitted_taps
-from isbench.systems.serdes.keys import Code, Fitted, Jitter, ReceiverTaps, code_of
+from isbench.systems.serdes.keys import Code, FittedTaps, Jitter, ReceiverTaps, code_of
 from isbench.systems.serdes.line import COLOUR_SPAN, Line, minimum_phase
 from isbench.systems.serdes.pulse import Pulse
 from isbench.systems.serdes.sequence import Sequence, settling_time
@@ -64,7 +64,7 @@ class Pam(Channels):
         if self.normalize:
             aggressors = [one.scaled_down(pulse.cursor) for one in aggressors]
             pulse = pulse.scaled_down(pulse.cursor)
-        if isinstance(shape := self.rx_ffe, Fitted):
+        if isinstance(shape := self.rx_ffe, FittedTaps):
             products = self._autocorrelation(noise, shape.size) / self.energy.total
             taps, main = fitted_taps(shape, pulse, self.dfe, products, aggressors), shape.before
         else:

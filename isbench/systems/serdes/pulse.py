@@ -59,10 +59,9 @@ class Pulse:
         for phase in range(min(every, self.samples.size)):
             samples[phase::every] = convolve(self.samples[phase::every], taps)
         phase = self.centre % every
-        centre = phase + every * int(np.argmax(np.abs(samples[phase::every])))
-        return replace(
-            self, samples=samples, centre=centre if main is None else self.centre + main * every
-        )
+        largest = phase + every * int(np.argmax(np.abs(samples[phase::every])))
+        centre = largest if main is None else self.centre + main * every
+        return replace(self, samples=samples, centre=centre)
 
     def scaled_down(self, divisor: float) -> Self:
         return replace(self, samples=self.samples / divisor)
