@@ -52,11 +52,11 @@ FORMS = {
 def test_every_form_gives_the_same_pulse(here, name):
     found = details(here, name, FORMS[name])
     # Straight from the response, finely sampled, by the inverse FFT.
-    frequencies = np.fft.rfftfreq(2**19, 1 / 5120e9)
+    frequencies = np.fft.rfftfreq(2**16, 1 / 640e9)
     impulse = np.fft.irfft(line(frequencies) * (frequencies <= 30e9))
-    pulse = np.convolve(impulse[: 2**15], np.ones(256))
-    expected = pulse[pulse.argmax() - 1024 :: 32][: len(found["pulse"]["equalized"])]
-    assert found["pulse"]["equalized"] == pytest.approx(expected, abs=0.003)
+    pulse = np.convolve(impulse, np.ones(32))
+    expected = pulse[pulse.argmax() - 128 :: 4][: len(found["pulse"]["equalized"])]
+    assert found["pulse"]["equalized"] == pytest.approx(expected, abs=0.006)
     assert found["nyquist_loss_db"] == pytest.approx(-20 * np.log10(abs(line(10e9))), abs=0.05)
 
 
@@ -139,9 +139,10 @@ def test_what_cannot_be_vouched_for_is_refused_by_its_line(suffix, lines, compla
         [*TWO[:4], *TWO[2:]],
         [*TWO, "1 0.5 0.3 20 0.4", "9 0.6 0.3 25 0.4"],
         [line.replace(".", ",") for line in TWO],
+        [f"{TWO[0]} Ohms", *TWO[1:]],
         ["! SDD21 of a pair, in mixed-mode terms", *TWO],
     ],
-    ids=["a repeated sweep", "noise data", "decimal commas", "a note"],
+    ids=["a repeated sweep", "noise data", "decimal commas", "a unit", "a note"],
 )
 def test_what_leaves_the_numbers_clear_is_read(lines):
     network = read_network("\n".join(lines).encode(), ".s2p")

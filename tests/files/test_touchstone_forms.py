@@ -29,7 +29,7 @@ def random_network(rng, ports, reciprocal):
 
 
 def pulse_of(matrices, times):
-    """By the sum of its sinusoids, at so many symbols after its peak."""
+    """By the sum of its sinusoids, at so many symbols after the largest of 32 samples a symbol."""
     passed = matrices[:, 1, 0]
     if matrices.shape[1] > 2:
         passed = (passed - matrices[:, 1, 2] - matrices[:, 3, 0] + matrices[:, 3, 2]) / 2
@@ -39,7 +39,7 @@ def pulse_of(matrices, times):
     def at(places):
         return (np.exp(2j * np.pi * np.outer(places, cycles)) @ terms).real
 
-    grid = np.arange(4 * 128, 6 * 128) / 128
+    grid = (np.arange(4 * 32, 6 * 32) + 0.5) / 32
     return at(grid[at(grid).argmax()] + times)
 
 

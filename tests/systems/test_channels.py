@@ -27,11 +27,11 @@ def pulse(times):
     return step(times) - step(times - 1)
 
 
-TAPS = pulse(optimize.minimize_scalar(lambda t: -pulse(t), (0, 1, 2)).x + np.arange(-2, 14))
+PEAK = optimize.minimize_scalar(lambda t: -pulse(t), (0, 1, 2)).x
+TAPS = pulse(PEAK + np.arange(-2, 14))
 LEFT = [TAPS[2], *TAPS[:2], *TAPS[5:]]  # by two feedback taps
-RIGHT = pytest.approx(
-    TAPS, abs=0.002
-)  # the slope, times 1/256 of a symbol by which a peak is missed
+FINE = {"samples_per_symbol": 512}
+RIGHT = pytest.approx(TAPS, abs=0.0005)
 
 
 def two_ports(values):
@@ -50,7 +50,7 @@ def saved(here):
 
 
 def link(channel, **keys):
-    return {"kind": "pam", "baud": BAUD, "channel": channel, "dfe": 2} | keys
+    return {"kind": "pam", "baud": BAUD, "channel": channel, "dfe": 2} | FINE | keys
 
 
 def taps_of(system):
@@ -59,17 +59,18 @@ def taps_of(system):
 
 
 @settings(max_examples=40)
-@given(delay=st.floats(-3, 130), every=st.sampled_from([1, 3, 4, 32, 50]))
-def test_the_pulse_depends_on_neither_delay_nor_sampling(saved, delay, every):
+@given(delay=st.floats(-3, 130), every=st.sampled_from([1, 3, 4, 31, 32, 50, 512]))
+def test_neither_delay_nor_sampling_moves_the_pulse_beyond_its_resolution(saved, delay, every):
     system = link(saved(two_ports(passed(BAND, delay))), samples_per_symbol=every)
-    assert taps_of(system) == RIGHT
+    missed = 0.5 / every if every >= 32 else 0  # symbols, from the peak; the slope is under a half
+    assert taps_of(system) == pytest.approx(TAPS, abs=0.0002 + missed / 2)
 
 
-@pytest.mark.parametrize(("delay", "every"), [(5, 32), (38.5, 32), (5, 1)])
+@pytest.mark.parametrize(("delay", "every"), [(5, 512), (38.5, 512), (5, 1), (38.53, 4)])
 def test_the_rate_is_that_of_continuous_time(saved, delay, every):
     system = link(saved(two_ports(passed(BAND, delay))), samples_per_symbol=every)
     found = point(system, {"sigma": 0.09})
-    assert_right(found, exact.pam(2, LEFT, 0.09), tolerance=0.05)
+    assert_right(found, exact.pam(2, LEFT, 0.09), tolerance=0.02)
     assert not found.warnings
 
 
@@ -152,12 +153,18 @@ def test_an_aggressor_is_read_at_its_own_ports_and_resolution(saved):
         {"crosstalk": [aggressor | {"ports": [1, 3, 2, 4]}]},
         {"crosstalk": [aggressor], "ports": [1, 3, 2, 4]},
     ):
-        assert_right(point(link([1], **keys), {"sigma": 0.15}), expected, tolerance=0.03)
+        assert_right(
+            point(link([1], samples_per_symbol=None, **keys), {"sigma": 0.15}),
+            expected,
+            tolerance=0.03,
+        )
 
 
 def test_an_aggressors_taps_stay_taps_beside_a_file(saved):
-    system = link(saved(two_ports(passed(BAND))), crosstalk=[{"channel": [0.04, -0.04]}])
-    assert_right(point(system, {"sigma": 0.09}), exact.pam(2, [*LEFT, 0.04, 0.04], 0.09), 0.05)
+    # The delay puts one of the default's samples on the peak.
+    system = link(saved(two_ports(passed(BAND, 5 + 1 / 64 - PEAK))), samples_per_symbol=None)
+    found = point(system | {"crosstalk": [{"channel": [0.04, -0.04]}]}, {"sigma": 0.09})
+    assert_right(found, exact.pam(2, [*LEFT, 0.04, 0.04], 0.09), tolerance=0.02)
     with pytest.raises(isbench.ExperimentError, match="samples_per_symbol: is missing"):
         taps_of(system | {"crosstalk": [{"channel": [0.01] * 64}]})
 
@@ -172,4 +179,4 @@ def test_any_sweep_gives_a_pulse_or_a_refusal(saved, gigahertz, values, baud):
     channel = saved(two_ports(np.array(values)[: len(gigahertz)] + 0j), np.sort(gigahertz) * 1e9)
     for keys in ({"channel": channel}, {"channel": [1], "crosstalk": [{"channel": channel}]}):
         with contextlib.suppress(isbench.ExperimentError):
-            assert np.isfinite(taps_of(link(baud=baud, **keys))).all()
+            assert np.isfinite(taps_of(link(baud=baud, samples_per_symbol=None, **keys))).all()

@@ -22,6 +22,7 @@ _COUNTS = ("number of ports", "number of frequencies", "number of noise frequenc
 _LISTS = ("reference", "mixed-mode order")  # which may go on over further lines
 _KEYWORD = re.compile(r"\[([^\]]*)\](.*)")
 _OHMS = re.compile(r"\+?(\d+[.,]?\d*|\.\d+)(e[+-]?\d+)?")
+_AROUND_OHMS = re.compile(r"\(|\+0(\.0*)?j\)|ohms?\b")  # as in R (50+0j), or R 50 ohms
 
 
 class Line(NamedTuple):
@@ -90,7 +91,7 @@ def split_heading(lines: list[Line], suffix: str) -> tuple[Heading, list[Line]]:
 
 def _options(line: Line) -> Options:
     found, ohms, after_r = dict[str, str](), list[str](), False
-    for word in line.text[1:].lower().split():
+    for word in _AROUND_OHMS.sub(" ", line.text[1:].lower()).split():
         if after_r and _OHMS.fullmatch(word):
             ohms.append(word)
             continue

@@ -1,10 +1,10 @@
 """The keys of a `pam` system up to its CTLE, and the pulses that they give."""
 
 from functools import cached_property
-from typing import Annotated, Any, Literal, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from isbench.arrays import Floats
 from isbench.errors import Refusal
@@ -31,11 +31,19 @@ class Channels(Link):
     baud: Positive | None = None
     ports: Ports | None = None
     impedance: Positive | None = None
-    samples_per_symbol: Size = 1
+    samples_per_symbol: Size | None = None
     response: Annotated[Literal["pulse", "impulse", "step"], Word] = "pulse"
     ffe: Numbers = Field(default_factory=lambda: np.ones(1))
     ctle: Ctle | None = None
     crosstalk: Annotated[list[Aggressor], Field(max_length=64)] | None = None
+
+    @model_validator(mode="after")
+    def _with_samples(self) -> Self:
+        """Beside a Touchstone channel, each response has a default of its own."""
+        own: Floats | Network = self.channel
+        if self.samples_per_symbol is None and not isinstance(own, Network):
+            vars(self)["samples_per_symbol"] = 1
+        return self
 
     @cached_property
     def arrivals(self) -> Arrivals:
@@ -85,8 +93,7 @@ class Channels(Link):
         coupling: Floats | Network = aggressor.channel
         own: Floats | Network = self.channel
         if not isinstance(coupling, Network):
-            unsure = isinstance(own, Network) and coupling.size >= LEAST_SAMPLES
-            if unsure and "samples_per_symbol" not in self.model_fields_set:
+            if coupling.size >= LEAST_SAMPLES and self.samples_per_symbol is None:
                 raise Refusal(
                     "system.samples_per_symbol",
                     f"is missing; give that of the {coupling.size:,} numbers in {key}.channel",
@@ -100,10 +107,10 @@ class Channels(Link):
         return Measured.of(network, ports, self._baud(), f"{key}.channel")
 
     def _pulse(self, path: Floats | Measured, ctle: Ctle | None) -> Pulse:
-        every = self.samples_per_symbol
         if isinstance(path, Measured):
-            pulse = path.pulse(every, ctle)
+            pulse = path.pulse(self.samples_per_symbol or LEAST_SAMPLES, ctle)
         else:
+            every = self.samples_per_symbol or 1
             check_inputs(path.size // every + self.ffe.size)
             pulse = Pulse.of(path, every, self.response)
             pulse = pulse.through(ctle, self._baud("ctle")) if ctle else pulse

@@ -47,9 +47,10 @@ class Measured:
         return Spectrum.of(self.frequencies, self.values)
 
     def pulse(self, every: int, ctle: Ctle | None) -> Pulse:
+        """Too few samples would miss the peak, so it is then read just there."""
         spectrum = self.spectrum
         shaped = spectrum.times(ctle.response(spectrum.frequencies)) if ctle else spectrum
-        return shaped.pulse(self.baud, max(every, LEAST_SAMPLES))
+        return shaped.pulse(self.baud, max(every, LEAST_SAMPLES), every < LEAST_SAMPLES)
 
     def vouch(self, ctle: Ctle | None, cursor: float) -> list[str]:
         """Refuses a file that cannot give the pulse, and warns of one that barely can."""

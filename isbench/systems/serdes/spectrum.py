@@ -13,7 +13,7 @@ from isbench.files.touchstone.network import Complex
 from isbench.systems.serdes.pulse import Pulse
 
 _MOST_STEPS = 8192  # of the even grid for an uneven file
-_PEAK_STEPS = 128  # a symbol, at least, among which the peak is looked for
+_PEAK_STEPS = 64  # between two samples, among which the true peak is looked for
 _QUIET_STEPS = 8  # a symbol, among which the quietest place is
 
 
@@ -57,11 +57,14 @@ class Spectrum:
         passed = np.interp(frequency, self.frequencies, np.abs(self.values))
         return -20 * math.log10(max(passed, 1e-300))
 
-    def pulse(self, baud: float, every: int) -> Pulse:
-        """One period, cut where it is quietest, with a sample on its peak whatever the delay."""
+    def pulse(self, baud: float, every: int, aligned: bool) -> Pulse:
+        """One period, cut where it is quietest. If `aligned`, a sample lies on the true peak."""
         if (count := round(baud * every / self.step)) > limits.NUMBERS:
             raise Refusal("system.samples_per_symbol", f"gives {count:,} samples; give fewer")
         peak = self.peak(baud, every)
+        if aligned:
+            near = self.samples(baud, peak - 1 / every, every * _PEAK_STEPS, 2 * _PEAK_STEPS + 1)
+            peak += float(np.abs(near).argmax() / _PEAK_STEPS - 1) / every
         lead = round(every * self.quietest(baud, peak)[0])
         return Pulse(self.samples(baud, peak - lead / every, every), every, lead)
 
@@ -76,10 +79,8 @@ class Spectrum:
         return (2 * sums.real - terms[0].real) * share
 
     def peak(self, baud: float, every: int) -> float:
-        start = (np.abs(self.samples(baud, 0, every)).argmax() - 1) / every
-        parts = math.ceil(_PEAK_STEPS / every)
-        near = self.samples(baud, start, every * parts, 2 * parts + 1)
-        return float(start + np.abs(near).argmax() / (every * parts))
+        """The time of the largest sample. Each lies in the middle of its part of a symbol."""
+        return float(np.abs(self.samples(baud, 0.5 / every, every)).argmax() + 0.5) / every
 
     def quietest(self, baud: float, peak: float) -> tuple[float, float]:
         """Where the last period's tail has died down most before this pulse rises: how long before
