@@ -33,7 +33,10 @@ def _other_text(other: Other) -> str | Text:
     spread = other.standard_error
     if other.interval and other.interval.high is not None:
         spread = other.interval.high - other.estimate
-    return f"{other.estimate:.2e} ±{100 * spread / other.estimate:.2g} %"
+    if spread >= other.estimate:
+        return f"{other.estimate:.0e}, < {other.estimate + spread:.1e}"
+    percent = float(f"{100 * spread / other.estimate:.2g}")
+    return f"{other.estimate:.2e} ±{percent:g} %"
 
 
 def notes(points: list[Point]) -> list[str]:
@@ -54,5 +57,12 @@ def notes(points: list[Point]) -> list[str]:
         lines.append(
             f"The channel loses {span(losses, '.1f')} dB at half the baud; equalized, its cursor "
             f"is {span(cursors, '.4g')}."
+        )
+    if pairs := [one["ports"] for one in facts if len(one.get("ports", [])) == 4]:
+        routes = (f"{a} and {b} to {c} and {d}" for a, b, c, d in pairs)
+        lines.append(f"The pair runs from ports {'; from '.join(dict.fromkeys(routes))}.")
+    if any(one.get("feedback") == "correct" for one in facts):
+        lines.append(
+            'Errors do not propagate where feedback is "correct": the DFE is fed the symbols sent.'
         )
     return lines
