@@ -6,7 +6,7 @@ each input meets a data symbol, there is a histogram for each value of that symb
 """
 
 from collections.abc import Iterator
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -134,11 +134,12 @@ class Product(Part):
 
     @classmethod
     def fit(cls, cloud: Cloud, space: Space) -> Iterator["Product"]:
-        layouts = (one for inputs in _subsets(cloud) for one in _layouts(inputs, cloud))
-        distinct = {
-            repr([(g.inputs.tobytes(), g.width, g.partners) for g in one]): one for one in layouts
-        }
-        return (cls._of(layout, cloud) for layout in distinct.values() if layout)
+        def key(layout: list[_Groups]) -> tuple[Any, ...]:
+            noise = [one for one in layout if cloud.symbols.smooth[one.inputs[0]]] or layout
+            return tuple((one.inputs.tobytes(), one.width, one.partners is None) for one in noise)
+
+        layouts = [one for inputs in _subsets(cloud) for one in _layouts(inputs, cloud) if one]
+        return (cls._of(one, cloud) for one in {key(one): one for one in layouts[::-1]}.values())
 
     def refit(self, cloud: Cloud, space: Space) -> "Product":
         return self._of([_Groups(f.inputs, f.width, f.partners) for f in self.factors], cloud)
@@ -211,7 +212,8 @@ def _layouts(inputs: Bools, cloud: Cloud) -> Iterator[list[_Groups]]:
     if not noise:
         return
     yield [_Groups(own, own.size) for _, own in noise] + data
-    yield [_Groups(np.flatnonzero(every := inputs & symbols.smooth), int(every.sum())), *data]
+    if not (inputs & quiet).any():
+        yield [_Groups(np.flatnonzero(every := inputs & symbols.smooth), int(every.sum())), *data]
     if all(own.size % 2 == 0 and (np.diff(own)[::2] == 1).all() for _, own in noise):
         yield [_Groups(own, 2) for _, own in noise] + data
     if inputs.sum() <= _MOST_APART and not cloud.alike(inputs):

@@ -110,7 +110,10 @@ class Audit:
             if len(own.base):
                 chains += Chains.at(space, own.softest_failures(space).failures, kind)
         chains = chains.uncovered(cover, _TRIAGE * bool(cover.fitted))
-        chains = chains[space.rng.permutation(len(chains))[: effort.chains]]
+        # What cooling answers for is found again and again, and a few chains show if there is more.
+        chains = chains[
+            space.rng.permutation(len(chains))[: effort.chains // (1 + bool(cover.unfit))]
+        ]
         return chains.settled(cover, effort)
 
     def _failing(

@@ -4,6 +4,9 @@ from dataclasses import dataclass, replace
 
 from isbench.smc.sampler import Pace
 
+COOLING_VARIATION = 10_000  # the relative variance of a decision, typically
+_SPLITTING, _TEMPERING = Pace(192, 7, 1.6), Pace(64, 4, 0.7)
+
 
 @dataclass(frozen=True)
 class Effort:
@@ -14,13 +17,13 @@ class Effort:
     batch: tuple[int, int] = (500, 4_000)  # of probes: after a find, and at most
     chains: int = 32  # failures that are shrunk to their causes side by side
     cycles: tuple[int, int] = (8, 80)  # of nine calls, in which one such chain comes to rest
-    draws: tuple[int, int] = (600, 40_000)  # of a round of cross-entropy
-    rounds: int = 10
+    draws: tuple[int, int] = (600, 20_000)  # of a round of cross-entropy
+    rounds: int = 8
     ways: int = 80  # that get a part each; cooling answers for any more
     mends: int = 4  # parts for the fringes of the others
 
-    splitting: Pace = Pace(192, 7, 1.6)  # of an island that searches or measures
-    tempering: Pace = Pace(64, 4, 0.7)
+    splitting: Pace = _SPLITTING  # of an island that searches or measures
+    tempering: Pace = _TEMPERING
 
     @property
     def precision(self) -> float:
@@ -30,7 +33,7 @@ class Effort:
     @property
     def cooling(self) -> float:
         """What an estimate by cooling takes, typically."""
-        return 10_000 / self.precision**2
+        return COOLING_VARIATION / self.precision**2
 
     @property
     def brief(self) -> "Effort":

@@ -8,7 +8,7 @@ are fitted to some of its chains and judged on the others. The winner's own draw
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -19,15 +19,16 @@ from isbench.biasing.fitted import FittedFamily
 from isbench.model.space import Points, Space
 from isbench.proposals.cloud import Cloud
 from isbench.proposals.conditional import Conditional, Context
-from isbench.proposals.events import Events
+from isbench.proposals.events import Events, Sites
 from isbench.proposals.faces import Faces
-from isbench.proposals.part import Part
+from isbench.proposals.part import Law, Part
 from isbench.search import heating
 from isbench.search.chains import Chains
-from isbench.search.effort import Effort
+from isbench.search.effort import COOLING_VARIATION, Effort
 from isbench.search.images import Images
 from isbench.search.planes import faces_by_bisection
 from isbench.search.ways import AMPLE, BELIEVED, Cover, Measured, Way, measure
+from isbench.smc.island import Region, Start
 
 POOR = 100  # relative variance, from which other remedies are tried
 _WORTH_A_RACE, _WORTH_PARTING = 2.0, 15  # relative variance
@@ -58,39 +59,65 @@ class Fitter:
 
     def add(self, chains: Chains) -> list[Way]:
         """New ways, until none of these failures is left uncovered. The likeliest lead."""
-        known, alone = len(self.cover.ways), False
+        known, parted, again = len(self.cover.ways), np.zeros(self.space.size, dtype=bool), False
         while len(chains := chains[~self._left_to_cooling(chains)]):
-            chains = chains[np.argsort(chains.depths, kind="stable")] if not alone else chains
+            chains = chains if again else chains[np.argsort(chains.depths, kind="stable")]
             if self._is_slight(chains[:1], images := Images.of(chains[:1])):
                 self.slight |= images.inputs
-                chains, alone = chains[1:], False
+                chains, again = chains[1:], False
                 continue
-            way, members = self._way_of_the_first(chains, images, alone)
+            members = _like_the_first(chains, images)
+            # Where like causes have deceived once, they will again.
+            alone = again or parted[chains.causes[0]].all()
+            way, alone = self._way_of(chains[members], images, alone)
+            parted |= alone & chains.causes[members].any(axis=0)
             few = float(np.median((chains.causes & self.space.noise)[members].sum(axis=1)))
             log_score = float(chains.points.log_scores[members].mean())
             self.cover += replace(way, met_by=str(chains.origins[0]), few=few, log_score=log_score)
-            if chains.region is not None:  # a fringe, of which the audit will find what is left
-                break
             leader = chains[:1].uncovered(self.cover, 4) if way.part and not alone else chains[:0]
-            others = chains[1:] if way.part else chains[~members]
-            chains, alone = leader + others.uncovered(self.cover, 4), bool(len(leader))
+            others = chains[1:] if way.part or alone else chains[~members]
+            chains, again = leader + others.uncovered(self.cover, 4), bool(len(leader))
         return list(self.cover.ways[known:])
 
-    def _way_of_the_first(self, chains: Chains, images: Images, alone: bool) -> tuple[Way, Bools]:
-        """With the chains that are of it. Like causes can deceive: if their fit is no good, and
-        the first chain's own is far better and has a fair share of their mass, that one stands."""
-        first = np.arange(len(chains)) == 0
+    def add_fringe(self, strays: Start, region: Region) -> bool:
+        """A part for failures that lie against the known ways, and whose mass is known. Its own
+        draws could not measure so thin a region, so the audit judges it."""
+        picks = np.linspace(0, len(strays) - 1, self.effort.chains).astype(np.intp)
+        chains = Chains.at(self.space, strays.points[picks], "fringe", region)
+        states = chains.mix(Sites(self.space.model, 1), picks[:0], 2 * self.effort.cycles[0])
+        causes = np.any([way.causes for way in self.cover.ways], axis=0)
+        cloud = chains.cloud(states, causes)
+        if (part := self._race(cloud, [])) is None:
+            return False
+        law = part.law(self.space.model)
+        variation = math.exp(min(_log_heavy(law, cloud) - strays.log_mass, math.log(10 * POOR)))
+        self.cover += Way(causes, strays.log_mass, variation, part, law, "fringe")
+        return True
+
+    def _way_of(self, chains: Chains, images: Images, alone: bool) -> tuple[Way, bool]:
+        """Like causes can deceive. If the first fit of all the chains is no good, and the first
+        chain's own is far better and has a fair share of their mass, that one stands `alone`."""
         if len(self.cover.ways) >= self.effort.ways:
-            return Way(chains.causes.any(axis=0), -math.inf), first | True
-        members = first if alone else _like_the_first(chains, images)
-        way = self._fitted(chains[members], images)
-        if way.variation < _WORTH_PARTING or (members.sum() == 1 and not images.alike.size):
-            return way, members
-        images = replace(images, alike=images.alike[:0], inputs=chains.causes[0])
-        own = self._fitted(chains[:1], images, patient=False)
-        share = math.exp(min(own.log_mass - way.log_mass, 0)) if own.part and way.part else 1
-        parted = own.variation < min(POOR, way.variation / 4) and share > 1 / 30
-        return (own, first) if parted else (way, members)
+            return Way(chains.causes.any(axis=0), -math.inf), False
+        own = replace(images, alike=images.alike[:0], inputs=chains.causes[0])
+        attempts = self._attempts(*((chains[:1], own) if alone else (chains, images)))
+        way = next(attempts)
+        several = not alone and (len(chains) > 1 or images.alike.size)
+        if several and way.variation > _WORTH_PARTING and self._weighs(way):
+            one = next(self._attempts(chains[:1], own))
+            share = math.exp(min(one.log_mass - way.log_mass, 0)) if one.part and way.part else 1
+            if one.variation < min(POOR, way.variation / 4) and share > 1 / 40:
+                return one, True
+        while way.variation >= POOR and self._weighs(way) and (later := next(attempts, None)):
+            way = _better(later, way)
+        # A sparse way's few causes are known, and only its variance is high. Another may be far off.
+        share = expit(way.log_mass - self.cover.log_rate) if way.log_mass > -math.inf else 1
+        most = COOLING_VARIATION if chains.loose.mean() > 0.5 else 5 * POOR
+        return way if way.variation * share**2 < most else Way(way.causes, way.log_mass), alone
+
+    def _weighs(self, way: Way) -> bool:
+        """Whether its weights are heavy enough, beside the known ways', to be worth more work."""
+        return way.log_mass + math.log1p(way.variation) > self.cover.log_limit - 3 or not way.part
 
     def _is_slight(self, chain: Chains, images: Images) -> bool:
         """Some links fail in endless rare ways. Once a few have been measured, one with few causes
@@ -109,31 +136,26 @@ class Fitter:
             marks |= ((causes & way.causes).sum(axis=1) >= 0.7 * counts) & (2 * counts >= way.few)
         return marks
 
-    def _fitted(self, chains: Chains, images: Images, patient: bool = True) -> Way:
+    def _attempts(self, chains: Chains, images: Images) -> Iterator[Way]:
         """Flat faces, if that is what they are; else the winner of a race. A poor part's own draws
-        teach less than the chains do, so those go on, and the race is run again. A way that stays
-        poor is left without a part, unless its few causes are known and only its variance is high."""
+        teach less than the chains do, so those go on, and the race is run again."""
         if way := self._by_faces(chains, images):
-            return way
+            yield way
         loose, causes = bool(chains.loose.mean() > 0.5), images.inputs | chains.causes.any(axis=0)
         count = self.effort.chains // (1 + (loose and chains.causes[0].sum() <= 8))
         chains, states = chains[np.arange(max(count, len(chains))) % len(chains)], list[Points]()
         way, events = Way(causes, -math.inf), images.rivals * self.family.admits(Events)
-        for attempt in range(3 if patient else 1):
+        for attempt in range(3):
             states += chains.mix(images.sites, images.alike, self.effort.cycles[0] * 3**attempt)
             cloud = chains.cloud(states, causes)
-            if (part := self._race(cloud, events)) is None:
-                return way
-            self.latest = part
-            way = _better(self.refined(part, causes, cloud, patient=False), way)
-            if way.variation > _WORTH_PARTING and not attempt and patient:
+            if part := self._race(cloud, events):
+                self.latest = part
+                way = _better(self.refined(part, causes, cloud, patient=False), way)
+            if not attempt and way.variation > _WORTH_PARTING and self._weighs(way):
                 way = _better(way, self._conditional(cloud) or way)
-            if way.variation < POOR or not patient:
-                return way
-        way = _better(way, self.refined(way.part, way.causes) if way.part else way)
-        share = expit(way.log_mass - self.cover.log_rate) if way.log_mass > -math.inf else 1
-        most = self.effort.cooling * self.effort.precision**2 if loose else 5 * POOR
-        return way if way.variation * share**2 < most else Way(way.causes, way.log_mass)
+            yield way
+        if way.part:
+            yield self.refined(way.part, way.causes, cloud)
 
     def _race(self, cloud: Cloud, events: list[Events]) -> Part | None:
         """The families are fitted to some chains, and judged on the others. If the winner suits
@@ -151,9 +173,6 @@ class Fitter:
             train, test = cloud[self.space.rng.permutation(len(cloud))].halves()
             _, part = self._best([part.refit(train, self.space), *rivals(train)], test) or first
         return part.refit(cloud, self.space)
-
-    def _may_matter(self, way: Way) -> bool:
-        return matters(way.log_mass + math.log(10), self.cover, self.effort)
 
     def _fits(self, cloud: Cloud) -> Iterator[Part]:
         beside = [way.part for way in self.cover.fitted if way.part]
@@ -201,50 +220,47 @@ class Fitter:
         return shifts if shifts.any() else None
 
     def refined(
-        self,
-        part: Part,
-        causes: Bools,
-        known: Cloud | None = None,
-        patient: bool = True,
-        rounds: int | None = None,
+        self, part: Part, causes: Bools, known: Cloud | None = None, patient: bool = True
     ) -> Way:
-        """Rounds of cross-entropy, for as long as one may save more decisions than it costs.
-        Failures that are already `known` help the first fits. Unless it is `patient`, it leaves a
-        poor part after a few small rounds. The variance is infinite unless it can be believed."""
-        space, effort, way = self.space, self.effort, Way(causes, -math.inf)
-        rows, most = effort.draws[0], effort.draws[1] // (1 if patient else 8)
-        for turn in range(rounds or effort.rounds):
+        """Rounds of cross-entropy, for as long as one may save more decisions than it costs. Unless
+        it is `patient`, it leaves a poor part after three. The variance is infinite unless it can
+        be believed, or the weights of the failures that are `known` are clearly light."""
+        space, effort, best = self.space, self.effort, Way(causes, -math.inf)
+        (rows, most), stalled = effort.draws, 0
+        for turn in range(effort.rounds):
             law = part.law(space.model)
-            measured = measure(space, law, rows, causes, self.cover.bar)
-            if (cloud := measured.cloud) is None:
-                if rows == most:
-                    break
-                rows = min(5 * rows, most)
-                continue
-            self.latest = part
-            self.history.append((math.exp(measured.log_rate), measured.variation))
-            believed = measured.believed or (rows == most and measured.effective > BELIEVED / 3)
-            variation = measured.variation if believed else math.inf
-            last, way = way, Way(causes | cloud.unusual, measured.log_rate, variation, part, law)
-            hopeless = not patient and turn >= 2 and measured.variation >= POOR
-            if hopeless or self._is_finished(last, way, measured):
-                return _better(way, last)
-            pool = cloud.beside(known) if known else cloud
-            part, known = self._refitted(part, pool, measured.variation > _WORTH_A_RACE), None
+            measured = measure(space, law, rows, causes, partial(_new_ground, self.cover, law))
+            cloud, believed = measured.cloud, measured.believed or rows == most
+            variation = measured.variation if believed and measured.effective > 10 else math.inf
+            own = causes | cloud.unusual if cloud and measured.effective > 10 else causes
+            way = Way(own, measured.log_rate, variation, part, law)
+            if known and not turn and (heavy := _log_heavy(law, known)) < self.cover.log_limit - 3:
+                log_mass = min(max(measured.log_rate, heavy - math.log(POOR)), heavy)
+                return replace(way, log_mass=log_mass, variation=math.expm1(heavy - log_mass))
+            if cloud:
+                self.latest = part
+                self.history.append((math.exp(measured.log_rate), measured.variation))
+            gained = way.variation < _GAIN * best.variation or way.log_mass > best.log_mass + 0.4
+            stalled = 0 if gained else stalled + (measured.effective > AMPLE / 2 or rows == most)
+            best = _better(way, best)
+            if stalled > (rows == most) or self._is_good_enough(way, measured, turn):
+                break
+            if turn >= 2 and not patient and measured.variation >= POOR:
+                break
+            if cloud:  # the known failures keep it from drifting off to other ways
+                anchored = known and (self.cover.fitted or measured.effective < known.count)
+                pool = cloud.beside(known) if known and anchored else cloud
+                part = self._refitted(part, pool, measured.variation > _WORTH_A_RACE)
             rows = int(np.clip(AMPLE * measured.variation, rows, min(2.5 * rows, most)))
-        return way
+        return best
 
-    def _is_finished(self, last: Way, way: Way, measured: Measured) -> bool:
-        growing = way.log_mass > last.log_mass + 0.4
-        if not (growing and last.part or self._may_matter(way)) and measured.believed:
-            return True
-        if way.variation == math.inf:
-            return False
-        share = float(expit(way.log_mass - self.cover.log_rate))
+    def _is_good_enough(self, way: Way, measured: Measured, turn: int) -> bool:
+        share = float(expit(way.log_mass - self.cover.log_rate)) if measured.cloud else 1.0
         to_come = share * way.variation / min(self.effort.precision, _LOOSEST) ** 2
-        stalled = way.variation > _GAIN * last.variation and not growing
-        cheap = to_come < _WORTH_A_ROUND * measured.rows
-        return stalled or (cheap and (last.part is not None or measured.effective > AMPLE / 2))
+        return (
+            to_come < _WORTH_A_ROUND * measured.rows
+            and (turn or measured.effective > AMPLE / 2) > 0
+        )
 
     def _refitted(self, part: Part, cloud: Cloud, afresh: bool) -> Part:
         """The part as it is, fitted again, or with `afresh` one of any family: whichever is best."""
@@ -257,6 +273,19 @@ class Fitter:
         )
         # A fit to half of the failures is a little worse than one to all will be.
         return winner.refit(cloud, space) if least < kept + 0.1 else part
+
+
+def _new_ground(cover: Cover, law: Law, normals: Floats) -> Floats:
+    """Where a new part answers: for what is not well covered, and for what it draws more often."""
+    bars = cover.bar(normals)
+    if cover.blend is None:
+        return bars
+    return np.where(law.log_ratio(normals) > bars - cover.log_limit, -np.inf, bars)
+
+
+def _log_heavy(law: Law, cloud: Cloud) -> float:
+    """A weight that nine in ten of these failures keep under. It bounds their way's mass, too."""
+    return float(np.quantile(cloud.log_scores - law.log_ratio(cloud.normals), 0.9))
 
 
 def _like_the_first(chains: Chains, images: Images) -> Bools:

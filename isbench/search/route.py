@@ -26,7 +26,6 @@ from isbench.proposals.part import Part
 from isbench.proposals.shifts import Shifts
 from isbench.search import carry, cooling, heating
 from isbench.search.audit import Audit, Reach, Verdict
-from isbench.search.chains import Chains
 from isbench.search.context import BudgetSpent, NoErrorsFound, Search, Searched
 from isbench.search.derivatives import by_derivatives
 from isbench.search.effort import Effort
@@ -72,7 +71,7 @@ class Route:
         if (short := by_derivatives(self.space, self.effort)) is None:
             return None
         if (audit := short.audit) is None:
-            self.fitter.cover += self.fitter.refined(short.part, self.space.noise, rounds=1)
+            self.fitter.cover += Way.known(short.part, self.space, short.variation or 0)
             if not self._passes_briefly() or self.audit is None:
                 return None
             audit = self.audit.power.statement(self.fitter.cover)
@@ -114,20 +113,18 @@ class Route:
 
     def _mended(self) -> tuple[Reach | None, Verdict]:
         """Parts are added for the fringe, unless more decisions are the cheaper way to meet it."""
-        space, effort, fitter = self.space, self.effort, self.fitter
-        for mends in range(effort.mends + 1):
-            blend = fitter.cover.blend
-            if (reach := blend and Reach.of(space, blend, fitter.cover.variation, effort)) is None:
+        fitter = self.fitter
+        for mends in range(self.effort.mends + 1):
+            if (reach := self._reach(fitter.cover)) is None:
                 break
             verdict = reach.fringe()
-            if verdict.strays is None or verdict.decisions < self._spent or mends == effort.mends:
-                return reach, verdict
-            points = verdict.strays.points
-            points = points[np.linspace(0, len(points) - 1, effort.chains).astype(int)]
-            chains = Chains.at(space, points, "fringe", fitter.cover.bar).settled(Cover(), effort)
-            if not any(way.part for way in fitter.add(chains)):
+            done = verdict.decisions < 2 * self._spent or mends == self.effort.mends
+            if done or not verdict.strays or not fitter.add_fringe(verdict.strays, reach.bar):
                 return reach, verdict
         return None, Verdict(1.0, math.inf)
+
+    def _reach(self, cover: Cover) -> Reach | None:
+        return cover.blend and Reach.of(self.space, cover.blend, cover.variation, self.effort)
 
     def _with_cooling(self, reach: Reach | None, verdict: Verdict) -> Searched | None:
         """Nothing, if the blend does by itself: a trial shows the unfit ways to be negligible."""
@@ -138,7 +135,7 @@ class Route:
         if short:  # the parts that fit poorly would only hide their own fringes from the islands
             poor = [way for way in cover.fitted if way.variation > POOR]
             cover = Cover(tuple(replace(w, part=None) if w in poor else w for w in cover.ways))
-            reach = cover.blend and Reach.of(space, cover.blend, cover.variation, self.effort)
+            reach = self._reach(cover)
         ways = cover.unfit or cover.ways
         among = np.any([way.causes for way in ways], axis=0) | self.fitter.slight
         log_known = Cover(tuple(cover.unfit)).log_rate

@@ -136,6 +136,9 @@ class Cover:
         if not self.fitted:
             return None
         shares = self._spreads / self._spreads.sum() + _EVEN_SHARE / len(self.fitted)
+        # However slight a way, it must end well covered, or the audit would find it again.
+        heavy = np.array([way.log_mass + math.log1p(way.variation) for way in self.fitted])
+        shares = np.maximum(shares, np.minimum(3 * np.exp(heavy - self.log_limit), 0.15))
         pairs = zip(self.fitted, shares, strict=True)
         parts = [way.part.weighing(share) for way, share in pairs if way.part]
         return Blend(parts, [way.law for way in self.fitted if way.law])
