@@ -31,7 +31,6 @@ from benchmarks.runs import (
     seconds,
 )
 from isbench.experiment.experiment import load
-from isbench.systems import coded
 
 FOLDER = Path(sys.argv.pop(1) if sys.argv[1:] else ".").resolve()
 MIN_SUM = {"decoder": "min-sum"}
@@ -105,7 +104,7 @@ def decoder():
         model, rng = load(experiment(name)).settings(0).model(), np.random.default_rng(0)
         receiver, min_sum, frames = model.function, "decoder" in keys, 4_000
         checks = receiver.decoder.checks
-        ratios = coded.log_ratios(receiver.law, model.blocks[0].sample(np.zeros(frames, int), rng))
+        ratios = receiver.channel.ratios([model.blocks[0].sample(np.zeros(frames, int), rng)])
         receiver.decoder.decode(ratios[:2], np.arange(2))
         started = time.perf_counter()
         iterations = receiver.decoder.decode(ratios, np.arange(frames)).iterations

@@ -7,7 +7,7 @@ from tests.support import ROOT
 # Each may import only those before it.
 LAYERS = [
     *("version", "errors", "limits", "arrays", "spec", "user_code", "files", "compiled"),
-    *("noise", "model", "smc", "proposals", "systems", "biasing", "estimation", "search"),
+    *("noise", "model", "coding", "smc", "proposals", "systems", "biasing", "estimation", "search"),
     *("optimizers", "design"),
     *("experiment", "report", "execution", "pipeline", "api", "cli", "__init__", "__main__"),
 ]

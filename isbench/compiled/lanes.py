@@ -8,6 +8,7 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -92,6 +93,10 @@ most = _operation(2, lambda b, x, y: b.select(b.fcmp_ordered(">", x, y), x, y))
 if_equal = _operation(
     4, lambda b, x, y, then, other: b.select(b.fcmp_ordered("==", x, y), then, other)
 )
+if_below = _operation(
+    4, lambda b, x, y, then, other: b.select(b.fcmp_ordered("<", x, y), then, other)
+)
+toggled = _on_bits(2, lambda b, x, y: b.xor(x, y))  # for lanes that hold bits, and not numbers
 signed_by = _on_bits(2, lambda b, x, y: b.xor(x, b.and_(y, _SIGN)))  # x times the sign of y
 # A bit for each lane in which the first is below the second.
 below = _operation(
@@ -112,6 +117,25 @@ _exponent = _operation(
 _mantissa = _on_bits(
     1, lambda b, x: b.add(b.and_(b.sub(x, _each(_ROOT_HALF)), _each(2**23 - 1)), _each(_ROOT_HALF))
 )
+
+
+def _permute(builder: Any, values: Any, sources: Any) -> Any:
+    """Lane by lane, which LLVM turns into one instruction where the processor has it."""
+    sources = builder.and_(builder.fptosi(sources, _INTS), _each(WIDTH - 1))
+    moved = ir.Constant(_FLOATS, None)
+    for lane in map(ir.IntType(32), range(WIDTH)):
+        value = builder.extract_element(values, builder.extract_element(sources, lane))
+        moved = builder.insert_element(moved, value, lane)
+    return moved
+
+
+def _exchange(distance: int) -> Any:
+    partners = ir.Constant(_INTS, [lane ^ distance for lane in range(WIDTH)])
+    return _operation(1, lambda builder, x: builder.shuffle_vector(x, x, partners))
+
+
+permuted = _operation(2, _permute)  # each lane takes the one that the second names, modulo WIDTH
+_exchange_1, _exchange_2, _exchange_4, _exchange_8 = map(_exchange, (1, 2, 4, 8))
 
 
 def _row(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -147,6 +171,23 @@ def _ones_at(_: Any, bits: Any) -> Any:
 load: Any = intrinsic(_load)
 store: Any = intrinsic(_store)
 ones_at: Any = intrinsic(_ones_at)
+
+
+@inlined
+def aligned(rows: Any) -> Any:
+    """A table of zeros whose rows each fill one cache line."""
+    memory = np.zeros((rows + 1) * WIDTH, dtype=np.float32)
+    skip = np.intp(-np.int64(memory.ctypes.data) % 64) // 4
+    return memory[skip : skip + rows * WIDTH].reshape(rows, WIDTH)
+
+
+@inlined
+def least_of_group(x: Any, group: int) -> Any:
+    """In each lane, the least of its group of neighbours, whose size is a power of two."""
+    x = least(x, _exchange_1(x)) if group > 1 else x
+    x = least(x, _exchange_2(x)) if group > 2 else x
+    x = least(x, _exchange_4(x)) if group > 4 else x
+    return least(x, _exchange_8(x)) if group > 8 else x
 
 
 @inlined

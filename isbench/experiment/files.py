@@ -20,19 +20,19 @@ from isbench.files.parity_check import read_checks
 from isbench.files.text import read_bytes
 from isbench.files.touchstone.reader import is_touchstone, read_network
 
-_FUNCTION = "system.function"
+_FUNCTION, _DECODER = "system.function", "system.decoder"
 _MATRIX = "system.matrix"
 _BASE = "system.matrix.base"
 _CHANNELS = ("system.channel", "system.crosstalk.channel")
 # The keys that take a whole table of numbers,
-_TABLES = ("system.codes", "covariance", "system.puncturing")
+_TABLES = ("system.codes", "covariance", "system.puncturing", "system.generator")
 _SAMPLED = ("channel", "taps", "signal", "ffe")  # and those whose numbers are a signal in time
 _SHOWN = 4  # first values of each list
 
 
 def map_files(value: Any, key: str, visit: Callable[[str, Any], Any]) -> Any:
     """A copy of the value under a key, with `visit`'s answer in place of each file's name."""
-    if isinstance(value, str) and key == _FUNCTION:
+    if _is_function(key, value):
         return visit(key, value)
     if isinstance(value, dict):
         if "file" in value and "." in key and key != "system.parameters":
@@ -68,7 +68,7 @@ class Files:
         name = repr((reference, forms, _is_sampled(key)))
         if name not in self._loaded:
             try:
-                read = self._function if key == _FUNCTION else self._data
+                read = self._function if _is_function(key, reference) else self._data
                 self._loaded[name] = read(key, reference)
             except ExperimentError as error:
                 self._loaded[name] = error
@@ -118,7 +118,7 @@ class Files:
             path = self.folder / Path(self._portable(name)).expanduser()
             return Path(os.path.relpath(path.resolve(), folder.resolve())).as_posix()
 
-        if key != _FUNCTION:
+        if not _is_function(key, reference):
             return {**reference, "file": moved(reference["file"])}
         location, _, name = reference.rpartition(":")
         beside = f"{location.replace('.', '/')}.py"
@@ -150,6 +150,11 @@ def _parse(
         return network, {"ports": network.ports, "frequencies": frequencies.size, "hertz": band}
     numbers = read_numbers(content, suffix, column, key.endswith(_TABLES), _is_sampled(key))
     return numbers, _summary(numbers, _is_sampled(key))
+
+
+def _is_function(key: str, value: Any) -> bool:
+    """A decoder may also be the name of a built-in one."""
+    return isinstance(value, str) and (key == _FUNCTION or (key == _DECODER and ":" in value))
 
 
 def _is_channel(key: str) -> bool:

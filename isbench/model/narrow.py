@@ -13,9 +13,11 @@ from isbench.arrays import Ints
 class NarrowWays:
     """All of it only proposes. What a set of inputs is worth is found by calling the model."""
 
-    suggest: Callable[[int, Generator], list[Ints]]  # a batch of sets, of at most so many inputs
+    # A batch of sets, of about so many inputs at most; None if no set is a way to fail by itself.
+    suggest: Callable[[int, Generator], list[Ints]] | None
     push: float  # a normal score that, on all inputs of such a set, about brings it to fail
     find_symmetries: Callable[[], Ints]
+    by_margin: bool = False  # the model's margin falls by degrees toward every way to fail
 
     @cached_property
     def symmetries(self) -> Ints:

@@ -18,7 +18,6 @@ from isbench.execution.numerics import steady_numerics
 from isbench.experiment.experiment import Experiment
 from isbench.model.model import Model
 from isbench.noise.distribution import NORMAL_REACH
-from isbench.systems.python.system import PythonSystem
 
 Record = dict[str, Any]
 
@@ -31,7 +30,7 @@ _ROUNDING = 1e-5  # single precision may differ between machines
 def take(experiment: Experiment) -> list[Record]:
     """For points with different parameters, spread over the sweep."""
     systems = [experiment.settings(index).system for index in range(len(experiment))]
-    own = list({id(s): i for i, s in enumerate(systems) if isinstance(s, PythonSystem)}.values())
+    own = list({id(s): i for i, s in enumerate(systems) if s.runs_user_code}.values())
     records, deadline = list[Record](), time.monotonic() + _SECONDS
     for place in np.linspace(0, len(own) - 1, min(len(own), _MOST_POINTS)).round().astype(int):
         if records and time.monotonic() > deadline:

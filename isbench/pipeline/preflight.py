@@ -41,7 +41,7 @@ def _call_models(experiment: Experiment, sample: list[int]) -> None:
     compiled = set[str]()
     for index in sorted(systems.values()):
         settings = experiment.settings(index)
-        if settings.system.kind in compiled:
+        if settings.system.kind in compiled and not settings.system.runs_user_code:
             continue
         if (model := settings.model()).opaque:
             with suppress(*[ModelError] * bool(index)):

@@ -80,6 +80,7 @@ class Census:
     def complete(self, log_rate: float, wanted: float) -> bool:
         """Searches until at most the `wanted` share of the chance is in sets that were met once.
         `log_rate` is what cooling has found. Returns whether no set that matters seems missing."""
+        assert self.narrow.suggest is not None
         largest, calm = _LARGEST, 0
         for batch in range(_MOST_BATCHES):
             reach = _REACH if batch < _WIDE_BATCHES else _REACH / 2

@@ -2,11 +2,13 @@
 
 from isbench.systems.base import System
 from isbench.systems.cdma.cdma import Cdma
-from isbench.systems.convolutional.convolutional import Convolutional
+from isbench.systems.coded.block import BlockCode
+from isbench.systems.coded.convolutional import Convolutional
+from isbench.systems.coded.ldpc import Ldpc
+from isbench.systems.coded.polar import Polar
 from isbench.systems.detection import Detection
 from isbench.systems.diversity import Diversity
 from isbench.systems.filter import Filter
-from isbench.systems.ldpc.ldpc import Ldpc
 from isbench.systems.python.system import PythonSystem
 from isbench.systems.rls import Rls
 from isbench.systems.serdes.pam import Pam
@@ -20,5 +22,7 @@ SYSTEMS: dict[str, type[System]] = {
     "cdma": Cdma,
     "ldpc": Ldpc,
     "convolutional": Convolutional,
+    "polar": Polar,
+    "block": BlockCode,
     "python": PythonSystem,
 }

@@ -22,6 +22,10 @@ Sources = Noise | Mapping[str, Source]
 class System(Spec):
     kind: str
 
+    @property
+    def runs_user_code(self) -> bool:
+        return False
+
     @abstractmethod
     def model(self, sources: Sources) -> Model: ...
 

@@ -102,7 +102,7 @@ def code_of(matrix, **keys):
     checks = model.function.decoder.checks
     dense = np.zeros((checks.count, checks.length), dtype=int)
     dense[checks.rows, checks.bits] = 1
-    return dense.tolist(), model.function.sent.tolist()
+    return dense.tolist(), model.function.matching.sent.tolist()
 
 
 def test_a_qc_file_and_an_inline_list_give_the_lifted_code(here):

@@ -8,9 +8,8 @@ import numpy as np
 import pytest
 
 import isbench
+from isbench.coding.codes.symmetry import symmetries
 from isbench.files.matrices.checks import Checks
-from isbench.systems import coded
-from isbench.systems.ldpc.symmetry import symmetries
 from tests.support import COUNTING, ROOT, assert_agree, assert_right, model_of, point
 
 BASE, LIFTING = [[1, 2, 4, 8, 16], [5, 10, 20, 9, 18], [25, 19, 7, 14, 28]], 31
@@ -70,7 +69,7 @@ def slow_decoder(matrix, ratios, keys):
 def test_the_decoder_is_the_plain_one(keys, schedule):
     keys = keys | {"schedule": schedule, "iterations": 4}
     receiver, matrix = model_of(SMALL | keys, {"sigma": 0.95}).function, dense(**SMALL["matrix"])
-    ratios = coded.log_ratios(receiver.law, np.random.default_rng(0).normal(0, 0.95, (120, 28)))
+    ratios = receiver.channel.ratios([np.random.default_rng(0).normal(0, 0.95, (120, 28))])
     totals = np.array([slow_decoder(matrix, frame, keys) for frame in ratios])
     untied = (totals != 0).all(axis=1)
     errors = receiver.decoder.decode(ratios, np.arange(120)).errors
@@ -147,7 +146,7 @@ def test_a_mistake_is_named(keys, noise, complaint):
 def test_a_loop_is_compiled_where_nothing_can_be_cached(here):
     shutil.copytree(ROOT / "isbench", "isbench", ignore=shutil.ignore_patterns("__pycache__"))
     # A file in each cache folder's place stops even a user who may write anywhere.
-    for path in ("isbench/systems/convolutional/__pycache__", "home"):
+    for path in ("isbench/coding/decoders/__pycache__", "home"):
         (here / path).touch()
     script = (
         "import isbench; system = {'kind': 'convolutional', 'generators': ['7', '5']};"
@@ -182,14 +181,13 @@ def test_sum_product_bears_a_check_of_hundreds_of_bits():
 
 
 def test_shifts_are_never_ok_without_cooling_beside_them(monkeypatch):
-    from isbench.optimizers.blackbox import hinted
-
+    from isbench.search import cooling
     from isbench.search.context import BudgetSpent
 
     def cut_short(*arguments):
         raise BudgetSpent
 
-    monkeypatch.setattr(hinted, "plan_cooling", cut_short)
+    monkeypatch.setattr(cooling, "frozen", cut_short)
     found = point(TANNER | {"decoder": "min-sum"}, {"ebn0_db": 6.5}, target={"decisions": 20_000})
     assert found.status != "ok"
     assert "made sure" in found.warnings[0]
@@ -206,14 +204,13 @@ def test_a_floor_whose_noise_lies_off_the_wrong_bits():
 
 
 def test_a_floor_is_not_ok_while_new_sets_keep_turning_up(monkeypatch):
-    from isbench.optimizers.blackbox import hints
-
-    from isbench.systems.ldpc import sets
+    from isbench.coding.codes import trapping
+    from isbench.search import census
 
     # So few trials, and no symmetry, leave most of Tanner's 465 (8, 2) sets unmet.
-    monkeypatch.setattr(sets, "_MOST_TRIALS", 200)
-    monkeypatch.setattr(hints, "_MOST_BATCHES", 4)
-    monkeypatch.setattr("isbench.systems.ldpc.ldpc.symmetries", lambda *_: np.arange(155)[None])
+    monkeypatch.setattr(trapping, "_MOST_TRIALS", 200)
+    monkeypatch.setattr(census, "_MOST_BATCHES", 4)
+    monkeypatch.setattr("isbench.systems.coded.ldpc.symmetries", lambda *_: np.arange(155)[None])
     system = TANNER | {"decoder": "min-sum", "scale": 0.8}
     found = point(system, {"ebn0_db": 8.5}, target={"precision": 0.3, "max_decisions": 600_000})
     assert found.status != "ok"

@@ -59,7 +59,7 @@ def test_shortening_dependent_bits_costs_only_their_rank(decoder):
 def test_positions_may_be_several_spans_or_none():
     system = {"kind": "ldpc", "matrix": {"base": [[0, 0, 0, 0], [0, 1, 2, 3]], "lifting": 7}}
     spans = [{"start": 1, "stop": 2}, 9, {"start": 27, "stop": 28}]
-    sent = model_of(system | {"punctured": spans}, {"sigma": 1}).function.sent
+    sent = model_of(system | {"punctured": spans}, {"sigma": 1}).function.matching.sent
     assert sorted({*range(28)} - {*sent}) == [0, 1, 8, 26, 27]
     assert model_of(system | {"punctured": []}, {"sigma": 1}).size == 28
 

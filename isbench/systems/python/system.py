@@ -43,6 +43,10 @@ class PythonSystem(System):
     bits_per_symbol: Positive = 1.0
 
     @property
+    def runs_user_code(self) -> bool:
+        return True
+
+    @property
     def _energy(self) -> Energy | None:
         return None if self.energy is None else Energy(self.energy, self.bits_per_symbol)
 

@@ -7,6 +7,7 @@ import numpy as np
 from isbench.compiled.jit import borrowing, compiled, inlined
 from isbench.compiled.lanes import (
     WIDTH,
+    aligned,
     below,
     exponential,
     if_equal,
@@ -173,14 +174,6 @@ def _retire(frame: Any, progress: Any, masks: Any, errors: Any, sets: Any) -> No
             frame[lane] = -1
 
 
-@inlined
-def _aligned(rows: Any) -> Any:
-    """A table whose rows each fill one cache line."""
-    memory = np.zeros((rows + 1) * WIDTH, dtype=np.float32)
-    skip = np.intp(-np.int64(memory.ctypes.data) % 64) // 4
-    return memory[skip : skip + rows * WIDTH].reshape(rows, WIDTH)
-
-
 @compiled
 def decode(
     ratios: Any,
@@ -190,22 +183,23 @@ def decode(
     rule: Any,
     method: Any,
     limit: int,
-) -> tuple[Any, Any, Any, int]:
+) -> tuple[Any, Any, Any, Any]:
     """From each frame's log likelihood ratios, for the all-zero word.
 
     Returns each frame's wrong counted bits at the end; for a frame that has some, its wrong bits
-    and unsatisfied checks at the iteration with the fewest of those; and the iterations made.
+    and unsatisfied checks at the iteration with the fewest of those; and its iterations.
     """
     (frames, length), degree = ratios.shape, np.intp(np.diff(graph[0]).max())
     errors, sets = np.zeros(frames, dtype=np.intp), np.zeros((frames, length), dtype=np.bool_)
-    fewest, unsatisfied = np.zeros(frames, dtype=np.intp), _aligned(1)
-    totals, places = _aligned(length), _aligned(WIDTH)
+    fewest, unsatisfied = np.zeros(frames, dtype=np.intp), aligned(1)
+    totals, places = aligned(length), aligned(WIDTH)
     flooded = 0 if method[1] else length
-    channel, sums = _aligned(flooded), _aligned(flooded)
-    state = totals, sums, _aligned(graph[1].size), _aligned(degree), _aligned(3 * degree)
+    channel, sums = aligned(flooded), aligned(flooded)
+    state = totals, sums, aligned(graph[1].size), aligned(degree), aligned(3 * degree)
     wrong, best = np.zeros(length, dtype=np.uint16), np.zeros(length, dtype=np.uint16)
     frame, ages = np.full(WIDTH, -1), np.zeros(WIDTH, dtype=np.intp)
-    coins, waiting, iterations = np.zeros(WIDTH, dtype=np.uint64), 0, 0
+    coins, waiting = np.zeros(WIDTH, dtype=np.uint64), 0
+    iterations = np.zeros(frames, dtype=np.intp)
     while True:
         running, kept, better, first = 0, 0, 0, waiting
         for lane in range(WIDTH):
@@ -216,7 +210,8 @@ def decode(
                 store(places, waiting - first, ones_at(1 << lane))
                 waiting += 1
             running |= (frame[lane] >= 0) << lane
-            iterations += frame[lane] >= 0
+            if frame[lane] >= 0:
+                iterations[frame[lane]] += 1
         if not running:
             return errors, sets, fewest, iterations
         if waiting > first:

@@ -1,52 +1,10 @@
-"""The loops over a trellis.
-
-A branch is numbered by its register: the newest input is the highest bit, the state that it leaves
-is the lower bits, and the state that it reaches is the register shifted down by one. `labels`
-holds the outputs of each branch, a bit for each generator.
-"""
+"""The loops that sum over the error events of a trellis, and draw them."""
 
 from typing import Any
 
 import numpy as np
 
 from isbench.compiled.jit import compiled, inlined
-from isbench.compiled.lanes import WIDTH, below, least, load, spread, store
-
-
-@compiled
-def viterbi(ratios: Any, labels: Any, bits: int) -> Any:
-    """The wrong information bits of each frame of [step, output] log ratios, for the zero word."""
-    (frames, steps, outputs), states = ratios.shape, labels.size // 2
-    errors, choices = np.zeros(frames, dtype=np.intp), np.empty((steps, states), dtype=np.uint16)
-    own = np.zeros((steps * outputs, WIDTH), dtype=np.float32)
-    costs = np.zeros((2**outputs, WIDTH), dtype=np.float32)
-    old = np.empty((states, WIDTH), dtype=np.float32)
-    new = np.empty((states, WIDTH), dtype=np.float32)
-    for start in range(0, frames, WIDTH):
-        lanes = min(WIDTH, frames - start)
-        for lane in range(lanes):
-            own[:, lane] = ratios[start + lane].ravel()
-        old[:], old[0] = 1e30, 0.0
-        for step in range(steps):
-            # Costs are kept relative to the zero state's, so that they keep their digits.
-            store(costs, 0, spread(0.0) - load(old, 0))
-            for output in range(outputs):
-                for label in range(1 << output):
-                    cost = load(costs, label) + load(own, step * outputs + output)
-                    store(costs, label | 1 << output, cost)
-            for state in range(states):
-                branch = 2 * state
-                first = load(old, branch & states - 1) + load(costs, labels[branch])
-                second = load(old, branch + 1 & states - 1) + load(costs, labels[branch + 1])
-                store(new, state, least(first, second))
-                choices[step, state] = below(second, first)
-            old, new = new, old
-        for lane in range(lanes):
-            state = 0
-            for step in range(steps - 1, -1, -1):
-                errors[start + lane] += step < bits and 2 * state >= states
-                state = 2 * state + (choices[step, state] >> lane & 1) & states - 1
-    return errors
 
 
 @inlined

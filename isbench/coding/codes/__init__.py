@@ -1,0 +1,1 @@
+"""Codes: their constructions, encoders, light words and symmetries."""

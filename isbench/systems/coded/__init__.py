@@ -1,0 +1,1 @@
+"""The coded links. Each puts one code and one decoder into the same chain."""

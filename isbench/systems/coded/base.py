@@ -1,0 +1,220 @@
+"""The keys that all coded links share, and the chain that they build."""
+
+import inspect
+from abc import abstractmethod
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Annotated, Any, Literal, NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+from pydantic import Field, PlainSerializer, PlainValidator, WithJsonSchema
+
+from isbench.arrays import Bools, Ints
+from isbench.coding import failures
+from isbench.coding.chain import Chain
+from isbench.coding.channel import Channel
+from isbench.coding.codes.linear import MOST_ENTRIES, LinearCode
+from isbench.coding.decoders.decoder import Decoder
+from isbench.coding.decoders.own import OwnDecoder
+from isbench.coding.fading import Fades
+from isbench.coding.matching import RateMatching
+from isbench.coding.modem import BITS, Modem
+from isbench.coding.noise import quickened
+from isbench.errors import Refusal
+from isbench.model.model import Model
+from isbench.model.narrow import NarrowWays
+from isbench.noise.base import Energy, Noise
+from isbench.noise.block import Block
+from isbench.noise.choice import Choice
+from isbench.noise.distribution import NORMAL_REACH
+from isbench.spec import Count, Real, Spec, Word, canonical
+from isbench.systems.base import Link, check_inputs
+from isbench.user_code import label_of
+
+_TRIED = np.array([0.3, 1.0, 2.0, 4.0])  # normal scores at which symmetry is tested
+_MOST_WORDS = 400  # in one batch of suggestions
+
+
+def decoders(*names: str) -> tuple[Any, ...]:
+    """What annotates a `decoder` key: one of these names, or a user's function."""
+
+    def checked(value: Any) -> Any:
+        if callable(value) or (isinstance(value, str) and canonical(value) in names):
+            return canonical(value)
+        raise ValueError(f'should be {", ".join(map(repr, names))}, or "file.py:function"')
+
+    schema = {"anyOf": [{"enum": list(names)}, {"type": "string", "pattern": ":"}]}
+    shown = PlainSerializer(lambda value: label_of(value) if callable(value) else value)
+    return PlainValidator(checked), shown, WithJsonSchema(schema)
+
+
+class Fading(Spec):
+    """A gain of unit mean power, which is new after so many symbols and known to the receiver."""
+
+    symbols: Count
+    rice_factor: Annotated[Real, Field(ge=0, le=1000)] = 0.0
+
+
+class Hints(NamedTuple):
+    """What a code knows of its ways to fail, in its own bits."""
+
+    suggest: Callable[[int, Generator], list[Ints]]  # sets of at most so many
+    symmetries: Callable[[], Ints]
+
+
+class Encoding(NamedTuple):
+    """What it takes to send real codewords, and to judge those that come back."""
+
+    code: LinearCode
+    counted: Callable[[Bools], Bools]
+    unsatisfied: Callable[[Bools], Ints]
+    facts: Mapping[str, Callable[[], Any]]  # for a decoder that names them
+
+
+class CodedLink(Link):
+    decoder: Any
+    parameters: dict[str, Any] | None = None
+    modulation: Annotated[Literal["bpsk", "qpsk", "16qam", "64qam", "256qam"], Word] = "bpsk"
+    demapper: Annotated[Literal["exact", "max-log"], Word] = "exact"
+    fading: Fading | None = None
+    measure: Annotated[Literal["fer", "ber", "undetected"], Word] = "fer"
+
+    @property
+    @abstractmethod
+    def rate(self) -> float:
+        """Information bits for each bit that is sent."""
+
+    @abstractmethod
+    def matching(self) -> RateMatching: ...
+
+    @abstractmethod
+    def built_in(self) -> Decoder: ...
+
+    @abstractmethod
+    def encoding(self) -> Encoding: ...
+
+    @abstractmethod
+    def hints(self) -> Hints | None:
+        """None where the decoder's margin is the better guide."""
+
+    @abstractmethod
+    def facts(self, shares: Mapping[int, float]) -> dict[str, Any]:
+        """Of the code and its failures, for a result."""
+
+    @property
+    def runs_user_code(self) -> bool:
+        return callable(self.decoder)
+
+    @property
+    def positions(self) -> Ints | None:
+        """Of the decoder's bits in the code, if it does not have them all."""
+        return None
+
+    @property
+    def modem(self) -> Modem:
+        return Modem(BITS[self.modulation], self.demapper == "exact")
+
+    @property
+    def energy(self) -> Energy:
+        return Energy(1.0, self.rate * self.modem.bits)
+
+    def build(self, noise: Noise) -> Model:
+        modem, matching, fading = self.modem, self.matching(), self.fading
+        block = self.noise_block(noise, modem.dimensions(matching.sent.size))
+        _check_symmetric(block)
+        fades = Fades(fading.symbols * modem.axes, fading.rice_factor) if fading else None
+        hard = self.decoder == "hard"
+        channel = Channel(block.distribution, matching.sent.size, modem, fades, hard)
+        blocks = [quickened(block), *channel.further_blocks]
+        if self.runs_user_code:
+            decoder: Decoder = (own := self._own_decoder())
+            blocks.append(Block("message", own.code.information, Choice.among((0, 1))))
+        elif self.parameters:
+            raise Refusal("system.parameters", 'belongs to a decoder = "file.py:function"')
+        else:
+            decoder = self.built_in()
+        check_inputs(sum(one.size for one in blocks))
+        narrow = self._narrow(channel, matching, decoder)
+        margins = narrow.by_margin or narrow.suggest is None
+        return Model(
+            tuple(blocks),
+            Chain(channel, matching, decoder, self.measure, self.runs_user_code, margins),
+            narrow=narrow,
+            details=self._details,
+            label=label_of(self.decoder) if self.runs_user_code else None,
+            slow=True,
+            plain_speed=decoder.plain_speed,
+        )
+
+    def _details(self, shares: Mapping[int, float]) -> dict[str, Any]:
+        return self.facts(shares) | {"failures": failures.commonest(shares, self.positions)}
+
+    def _narrow(self, channel: Channel, matching: RateMatching, decoder: Decoder) -> NarrowWays:
+        """A set of bits is a direction in the noise only where levels and fades play no part."""
+        flip = channel.law.to_normal(-channel.modem.levels[:1])
+        push = max(float(flip[0]), -NORMAL_REACH / 4)
+        by_margin = decoder.graded and not channel.hard
+        if not channel.steady or (hints := self.hints()) is None:
+            return NarrowWays(None, push, lambda: np.arange(matching.sent.size)[None], by_margin)
+        symmetries = lambda: matching.on_places(hints.symmetries())  # noqa: E731
+        return NarrowWays(partial(_on_places, hints, matching), push, symmetries, by_margin)
+
+    def _own_decoder(self) -> OwnDecoder:
+        """It gets the parameters, and any fact of the code or key of the system that it names."""
+        code, counted, unsatisfied, facts = self.encoding()
+        arguments, name = dict(self.parameters or {}), label_of(self.decoder)
+        if "llr" in arguments:
+            raise Refusal("system.parameters.llr", "is the name of the ratios; rename it")
+        try:
+            signature = inspect.signature(self.decoder)
+        except ValueError:  # a compiled function need not tell it
+            signature = None
+        offered = {"generator": lambda: code.generator, "matrix": lambda: code.checks, **facts}
+        for key in signature.parameters.keys() - arguments.keys() if signature else ():
+            if key in offered:
+                arguments[key] = np.array(offered[key](), dtype=np.uint8)
+            elif key in type(self).model_fields and type(getattr(self, key)) in (int, float, str):
+                arguments[key] = getattr(self, key)
+        try:
+            if signature:
+                signature.bind(llr=None, **arguments)
+        except TypeError as error:
+            given = ", ".join(["llr", *arguments])
+            raise Refusal(
+                "system.decoder", f"{name} cannot be called with {given}: {error}"
+            ) from None
+        bits = counted(code.generator[:1]).shape[1]
+        return OwnDecoder(self.decoder, arguments, code, counted, bits, unsatisfied)
+
+
+def check_dense(key: str, rows: int, columns: int) -> None:
+    if rows * columns > MOST_ENTRIES:
+        raise Refusal(
+            key,
+            f"needs a full matrix of {rows:,} by {columns:,} bits; the limit is {MOST_ENTRIES:,} "
+            "entries",
+        )
+
+
+def light_words(*codes: LinearCode) -> Callable[[int, Generator], list[Ints]]:
+    def suggest(largest: int, rng: Generator) -> list[Ints]:
+        words = [word for code in codes for word in code.light_words(rng)[:_MOST_WORDS]]
+        return [np.flatnonzero(word) for word in words]
+
+    return suggest
+
+
+def _on_places(hints: Hints, matching: RateMatching, largest: int, rng: Generator) -> list[Ints]:
+    return [own for bits in hints.suggest(largest, rng) if (own := matching.places(bits)).size]
+
+
+def _check_symmetric(block: Block) -> None:
+    """Only then does the all-zero word stand for every word."""
+    law = block.distribution
+    if not np.allclose(law.from_normal(_TRIED), -law.from_normal(-_TRIED), rtol=1e-4, atol=0):
+        raise Refusal("noise", "should be symmetric about zero, for a coded link")
+    if block.colour is not None:
+        raise Refusal(
+            "noise", "should be white: in coloured noise the rate depends on the codeword"
+        )

@@ -1,1 +1,0 @@
-"""Low-density parity-check codes: the matrix, its decoder, and its small sets of bits."""
