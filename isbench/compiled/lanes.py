@@ -12,6 +12,7 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.registry import cpu_target
 from numba.extending import intrinsic, models, overload, register_model
 
 from isbench.compiled.jit import inlined
@@ -120,13 +121,25 @@ _mantissa = _on_bits(
 
 
 def _permute(builder: Any, values: Any, sources: Any) -> Any:
-    """Lane by lane, which LLVM turns into one instruction where the processor has it."""
+    """LLVM has no such instruction, and left to itself goes through memory lane by lane."""
     sources = builder.and_(builder.fptosi(sources, _INTS), _each(WIDTH - 1))
-    moved = ir.Constant(_FLOATS, None)
-    for lane in map(ir.IntType(32), range(WIDTH)):
-        value = builder.extract_element(values, builder.extract_element(sources, lane))
-        moved = builder.insert_element(moved, value, lane)
-    return moved
+    if "+avx2" not in cpu_target.target_context.codegen().magic_tuple()[2]:
+        moved = ir.Constant(_FLOATS, None)
+        for lane in map(ir.IntType(32), range(WIDTH)):
+            value = builder.extract_element(values, builder.extract_element(sources, lane))
+            moved = builder.insert_element(moved, value, lane)
+        return moved
+
+    def lanes(first: Any, second: Any, start: int, count: int) -> Any:
+        places = ir.Constant(ir.VectorType(ir.IntType(32), count), [*range(start, start + count)])
+        return builder.shuffle_vector(first, second, places)
+
+    tables, places = ([lanes(own, own, at, 8) for at in (0, 8)] for own in (values, sources))
+    kind = ir.FunctionType(tables[0].type, [tables[0].type, places[0].type])
+    permute = cgutils.get_or_insert_function(builder.module, kind, "llvm.x86.avx2.permps")
+    halves = [[builder.call(permute, [table, own]) for own in places] for table in tables]
+    low, high = (lanes(first, second, 0, WIDTH) for first, second in halves)
+    return builder.select(builder.icmp_signed(">", sources, _each(7)), high, low)
 
 
 def _exchange(distance: int) -> Any:
