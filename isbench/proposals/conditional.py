@@ -120,8 +120,8 @@ class Conditional(Part):
     @classmethod
     def about(cls, shifts: Floats, cloud: Cloud, space: Space) -> Iterator["Conditional"]:
         rest = Context(space.model).about_centres(cloud, shifts, space.rng)
-        for inner in (*Gaussian.fit(rest, space), *Product.fit(rest, space)):
-            yield cls.model_construct(shifts=shifts, inner=inner)
+        inners: list[Gaussian | Product] = [*Gaussian.fit(rest, space), *Product.fit(rest, space)]
+        return (cls.model_construct(shifts=shifts, inner=inner) for inner in inners)
 
     def variants(self, cloud: Cloud, space: Space) -> Iterator["Conditional"]:
         return self.about(self.shifts, cloud, space)

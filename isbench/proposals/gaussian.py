@@ -111,7 +111,7 @@ class Component(Spec):
         )
 
 
-def widened(deviations: Floats, narrow: float, wide: float) -> Floats:
+def _widened(deviations: Floats, narrow: float, wide: float) -> Floats:
     return np.where(deviations <= 1, np.minimum(deviations * narrow, 1), deviations * wide)
 
 
@@ -131,9 +131,9 @@ class Gaussians:
         # The bulk has many dimensions, so the same factor on each would widen it far too much.
         gentler = 1 / np.sqrt(np.maximum(active.sum() - ownership.sum(axis=0), 1))
         self.scales = np.concatenate(
-            [widened(scales, n**gentler, w**gentler) for _, n, w, _ in defence]
+            [_widened(scales, n**gentler, w**gentler) for _, n, w, _ in defence]
         )
-        own = np.hstack([ownership * widened(deviations, n, w)[:, None] for _, n, w, _ in defence])
+        own = np.hstack([ownership * _widened(deviations, n, w)[:, None] for _, n, w, _ in defence])
         own = np.where(own > 0, own, self.scales)  # [direction, copy and component]
         self.stretch = (own - self.scales).T.copy()
         self.curvature = (own**-2.0 - self.scales**-2.0) / 2

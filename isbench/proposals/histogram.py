@@ -153,7 +153,7 @@ class Histogram:
     def redraw(self, normals: Floats, rng: Generator) -> Floats:
         """Turns standard normals into draws from this law. Each stays with the chance
         min(1, q ÷ φ), and the few others are drawn again from what q has in excess."""
-        on_grid = self.edges is GRID
+        on_grid = self.edges.size == GRID.size
         cells = grid_cells(normals) if on_grid else np.searchsorted(self.edges[1:-1], normals)
         again = rng.random(normals.shape, dtype=np.float32) >= self._kept.take(cells)
         cells = np.searchsorted(

@@ -25,7 +25,7 @@ from isbench.proposals.symbols import Symbols
 from isbench.spec import Indices, Size, Spec
 
 _PLAIN = 0.04  # share of the draws in which some group ignores its histogram
-_MOST_APART = 24  # inputs that may each have a histogram of their own; and values of a partner
+MOST_APART = 24  # inputs that may each have a histogram of their own; and values of a partner
 
 
 class Factor(Spec):
@@ -145,6 +145,11 @@ class Product(Part):
         return self._of([_Groups(f.inputs, f.width, f.partners) for f in self.factors], cloud)
 
     @classmethod
+    def apart(cls, inputs: Bools, cloud: Cloud) -> "Product":
+        """With a histogram for each of these inputs."""
+        return cls._of([_Groups(own) for own in np.flatnonzero(inputs)[:, None]], cloud)
+
+    @classmethod
     def _of(cls, layout: list[_Groups], cloud: Cloud) -> "Product":
         least = _PLAIN / sum(groups.inputs.size // groups.width for groups in layout)
         return cls.model_construct(factors=[_fit(groups, cloud, least) for groups in layout])
@@ -163,7 +168,7 @@ class Product(Part):
 def _fits(factor: Factor, symbols: Symbols) -> bool:
     inputs, partners, smooth = factor.inputs, factor.partners, symbols.smooth
     if partners is None:
-        return factor.width == 1 or (smooth[inputs].all() and inputs.size % factor.width == 0)
+        return factor.width == 1 or bool(smooth[inputs].all() and inputs.size % factor.width == 0)
     paired = factor.width == 1 and partners.size == inputs.size and partners.max() < smooth.size
     return bool(paired and smooth[inputs].all() and not smooth[partners].any())
 
@@ -194,7 +199,7 @@ def _subsets(cloud: Cloud) -> Iterator[Bools]:
     known = cloud.causes | cloud.unusual
     yield known
     yield cloud.unusual | (cloud.causes & ~symbols.smooth)
-    yield model.per_input([(known | cloud.active)[own].any() for own in model.columns]) > 0
+    yield model.per_input([bool((known | cloud.active)[own].any()) for own in model.columns]) > 0
 
 
 def _layouts(inputs: Bools, cloud: Cloud) -> Iterator[list[_Groups]]:
@@ -216,10 +221,10 @@ def _layouts(inputs: Bools, cloud: Cloud) -> Iterator[list[_Groups]]:
         yield [_Groups(np.flatnonzero(every := inputs & symbols.smooth), int(every.sum())), *data]
     if all(own.size % 2 == 0 and (np.diff(own)[::2] == 1).all() for _, own in noise):
         yield [_Groups(own, 2) for _, own in noise] + data
-    if inputs.sum() <= _MOST_APART and not cloud.alike(inputs):
+    if inputs.sum() <= MOST_APART and not cloud.alike(inputs):
         yield [_Groups(own) for own in np.flatnonzero(inputs)[:, None]]
     for block, law in symbols.blocks:
-        if law.values.size <= _MOST_APART and cloud.causes[block].any():
+        if law.values.size <= MOST_APART and cloud.causes[block].any():
             yield [one for pair in noise for one in _partnered(*pair, block)] + data
 
 

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit
 
-from isbench.arrays import Floats
+from isbench.arrays import Floats, normalized
 from isbench.errors import ModelError
 from isbench.estimation.diagnostics import AUDITED_EFFECTIVE_ERRORS
 from isbench.model.space import Points, Space
@@ -28,10 +28,10 @@ from isbench.search.power import Power
 from isbench.search.ways import Cover, Measured, Way, measure
 from isbench.smc import sampler
 from isbench.smc.island import Region, Start
-from isbench.smc.paths import Splitting, Tempering
+from isbench.smc.paths import Splitting
 
 _SILENCE = 3  # times the probes that it took to find a way
-_TRIAGE = 2  # cycles, in which most failures turn out to be of a known way
+_TRIAGE = 3  # cycles, in which most failures turn out to be of a known way
 _FAULTS, _TAMED = 20, 0.75  # of a model in probes; and the factor on their heat after each
 _AWAY = 0.7  # share of plain draws, the furthest from the known ways, to which a margin may lead
 # One draw of a missed failure would move the estimate by this many standard errors.
@@ -61,9 +61,9 @@ class Audit:
             self._batch = min(2 * self._batch, self.effort.batch[1])
             if len(chains := self._probed(cover, wanted)):
                 return chains
-            if not cover.ways and self.drawn.total() > self.effort.batch[1] and self._margins:
-                if len(chains := self._down_the_margin(cover)):
-                    return chains
+            blank = not cover.ways and self.drawn.total() > self.effort.batch[1]
+            if blank and self._margins and len(chains := self._down_the_margin(cover)):
+                return chains
         while self._margins:
             if len(chains := self._down_the_margin(cover)):
                 return chains
@@ -73,7 +73,7 @@ class Audit:
 
     def note(self, found: list[Way], cover: Cover) -> None:
         """What its strays have come to."""
-        for way in (way for way in found if way.part and matters(way.log_mass, cover, self.effort)):
+        for way in (way for way in found if way.part and matters(way.log_gain, cover, self.effort)):
             self._batch, self._margins = self.effort.batch[0], 1
             self.owed["images"] = max(self.owed["images"], self.effort.batch[0])
             if way.met_by in probes.KINDS:
@@ -146,7 +146,9 @@ class Audit:
         space, self._margins, points = self.space, self._margins - 1, Points.none(self.space.size)
         if space.has_margins:
             floor = cover.log_rate + math.log(1e-6) if cover.fitted else math.log(1e-80)
-            heating = Heating(Splitting(), cover.blend and _away(space, cover.blend), _AWAY, 0)
+            heating = Heating(
+                Splitting(), _away(space, cover.blend) if cover.blend else None, _AWAY, 0
+            )
             points = heating.run(space, self.effort.splitting, floor).island.failures.points
         points = points[space.rng.permutation(len(points))[: self.effort.chains // 2]]
         return Chains.at(space, points, "margin").settled(cover, self.effort)
@@ -224,19 +226,26 @@ class Reach:
         meeting = _MET * math.exp(self.log_limit - self.measured.log_rate) / share
         return Verdict(share, max(self.planned, meeting) * math.exp(min(beyond, 700)), strays)
 
-    def fringe(self, mixing: float = 6) -> Verdict:
-        """Splitting on the weight, from the blend's own failures upward. Those lack the very ones
-        that it hardly draws, so they first move among all, the longer the worse the fit."""
-        space, pace, start = self.space, self.effort.splitting, self.measured.failures
-        if sweeps := int(min(mixing * self.measured.variation, 120)):
-            mixed = sampler.Run(
-                space, Tempering(space.noise, 1), None, start, self.effort.tempering
-            )
-            mixed.island.heat = 0.0
-            mixed.island.reweigh(0.0)
-            mixed.sweep(sweeps)
-            start = mixed.island.failures
+    def fringe(self, start: Start) -> Verdict:
+        """Splitting on the weight, upward from a fair sample of the failures."""
         path = Splitting(lambda points: -self.excess(points), among_failures=True)
-        return self.verdict(
-            sampler.run(space, path, None, start, pace, self.floor(0.1)).island.failures
-        )
+        done = sampler.run(self.space, path, None, start, self.effort.splitting, self.floor(0.1))
+        return self.verdict(done.island.failures)
+
+    def fair_sample(self, cover: Cover, cycles: int) -> Start:
+        """The blend's own failures lack the very ones that it hardly draws. So each first tries
+        some images of itself, and then starts a chain, which knows nothing of the blend."""
+        space, drawn = self.space, self.measured.failures
+        count = next(space.batches(2 * self.effort.chains))
+        points = drawn.points[space.rng.choice(len(drawn), count, p=normalized(drawn.log_masses))]
+        chains, states = Chains.at(space, points, "fringe"), []
+        for _ in range(4):
+            chains.tried(probes.images(space, chains.points.normals))
+        causes = np.array([way.causes & space.noise for way in cover.fitted])
+        chains = Chains.at(space, chains.points, "fringe")
+        chains.causes[:] = causes[self.blend.log_ratios(chains.points.normals).argmax(axis=0)]
+        for _ in range(cycles):
+            chains.cycle()
+            states.append(chains.points[np.arange(count)])
+        points = Points.joined(states[cycles // 4 :][-(2**22 // (count * space.size)) :])
+        return Start(points, np.full(len(points), self.measured.log_rate - math.log(len(points))))

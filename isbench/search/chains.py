@@ -14,10 +14,11 @@ import numpy as np
 from isbench.arrays import Bools, Floats, Ints, row_sum
 from isbench.model.space import Points, Space
 from isbench.proposals.cloud import Cloud
-from isbench.proposals.events import Sites
+from isbench.proposals.events import MOST_CAUSES, Sites
 from isbench.proposals.symbols import Symbols
 from isbench.search.causes import shrunk
 from isbench.search.effort import Effort
+from isbench.search.probes import mirrored
 from isbench.search.ways import Cover
 from isbench.smc.island import Region, within
 from isbench.smc.moves import crank_nicolson, scaled
@@ -36,6 +37,7 @@ class Chains:
     squares: Floats  # each input's recent mean square
     sizes: Floats  # [chain, move]
     freedom: Floats  # how often its other inputs have lately been drawn afresh with success
+    exposure: Floats  # its recent log weight, over the limit of what is well covered
     earlier: Floats  # its depth some cycles ago
 
     @classmethod
@@ -53,7 +55,7 @@ class Chains:
             causes,
             points.normals**2,
             sizes,
-            *np.ones((2, len(points))),
+            *np.ones((3, len(points))),
         )
 
     def __len__(self) -> int:
@@ -65,7 +67,11 @@ class Chains:
     def __add__(self, other: "Chains") -> "Chains":
         pairs = {f.name: [getattr(self, f.name), getattr(other, f.name)] for f in fields(self)[2:]}
         points = Points.joined(pairs.pop("points"))
-        return replace(self, points=points, **{k: np.concatenate(v) for k, v in pairs.items()})
+        return Chains(self.space, self.region, points, *map(np.concatenate, pairs.values()))
+
+    @property
+    def all_causes(self) -> Bools:
+        return np.logical_or.reduce(self.causes)
 
     @property
     def depths(self) -> Floats:
@@ -79,32 +85,35 @@ class Chains:
         return self.freedom > 0.8
 
     def cycle(self) -> None:
-        """Nine calls for each chain."""
-        everything, rng = np.ones_like(self.causes), self.space.rng
+        """About nine calls for each chain."""
+        everything, shape, rng = np.ones_like(self.causes), self.causes.shape, self.space.rng
         self.freedom[:] += (self._step(_OTHERS, ~self.causes) - self.freedom) / 6
         self._step(_CAUSES, self.causes & self.space.noise)
         self._rescale(_TOGETHER, rng.standard_normal((len(self), 1)))
         self._step(_ALL, everything)
-        one = (self.causes * rng.random(self.causes.shape, dtype=np.float32)).argmax(axis=1)
-        normals = self.points.normals.copy()
-        normals[np.arange(len(self)), one] = rng.standard_normal(len(self))
-        self._tried(normals)
-        self._rescale(
-            _APART, rng.standard_normal(normals.shape) * (rng.random(normals.shape) < 0.4)
-        )
+        # A weak cause, such as a sign, forgets its value only by being drawn afresh.
+        for _ in range(1 + int(np.median(self.causes.sum(axis=1) * (self.freedom > 0.6))) // 4):
+            self._redraw_a_cause()
+        self._rescale(_APART, rng.standard_normal(shape) * (rng.random(shape) < 0.4))
         self._step(_ALL, everything)
         self._step(_CAUSES, self.causes & self.space.noise)
         self._turn()
 
+    def _redraw_a_cause(self) -> None:
+        rng, normals = self.space.rng, self.points.normals.copy()
+        one = (self.causes * rng.random(self.causes.shape, dtype=np.float32)).argmax(axis=1)
+        normals[np.arange(len(self)), one] = rng.standard_normal(len(self))
+        self.tried(normals)
+
     def _turn(self) -> None:
-        """The causes keep their energy, in any direction; or all the noise changes its sign."""
+        """The causes keep their energy, in any direction; or some blocks change their signs."""
         old, rng, inputs = self.points.normals, self.space.rng, self.causes & self.space.noise
         fresh = rng.standard_normal(old.shape) * inputs
         fresh *= np.sqrt(row_sum(old * old * inputs) / (row_sum(fresh * fresh) + 1e-300))[:, None]
-        turned, mirrored = np.where(inputs, fresh, old), np.where(self.space.noise, -old, old)
-        self._tried(np.where(rng.random((len(self), 1)) < 0.7, turned, mirrored))
+        turned = np.where(inputs, fresh, old)
+        self.tried(np.where(rng.random((len(self), 1)) < 0.5, turned, mirrored(self.space, old)))
 
-    def _tried(self, normals: Floats, log_ratios: Floats | float = 0.0) -> Bools:
+    def tried(self, normals: Floats, log_ratios: Floats | float = 0.0) -> Bools:
         trials, rng = within(self.space, normals, self.region), self.space.rng
         floors = self.points.log_scores - log_ratios - rng.standard_exponential(len(self))
         accepted = trials.log_scores > floors
@@ -121,14 +130,14 @@ class Chains:
             steps[:, data] = (rng.random((len(self), data.sum())) < sizes**2) & ~self.causes[
                 :, data
             ]
-        accepted = self._tried(*crank_nicolson(self.points.normals, steps * inputs, rng))
+        accepted = self.tried(*crank_nicolson(self.points.normals, steps * inputs, rng))
         self._learn(move, accepted, 1)
         return accepted
 
     def _rescale(self, move: int, logs: Floats) -> None:
         logs = logs * (self.causes & self.space.noise)
         sizes = self.sizes[:, move] / np.sqrt(np.maximum(np.count_nonzero(logs, axis=1), 1))
-        self._learn(move, self._tried(*scaled(self.points.normals, logs * sizes[:, None])), 3)
+        self._learn(move, self.tried(*scaled(self.points.normals, logs * sizes[:, None])), 3)
 
     def _learn(self, move: int, accepted: Bools, most: float) -> None:
         self.sizes[:, move] = np.clip(self.sizes[:, move] * _GROWTH[accepted * 1], 1e-9, most)
@@ -138,20 +147,22 @@ class Chains:
         rng, every = self.space.rng, np.arange(self.space.size)
         cause = (self.causes * self.space.noise * rng.random(self.causes.shape)).argmax(axis=1)
         places = sites.exchanged(sites.of(every)[cause], rng.choice(alike, len(self)))
-        rows = self._tried(np.take_along_axis(self.points.normals, places, 1))
+        rows = self.tried(np.take_along_axis(self.points.normals, places, 1))
         for table in (self.causes, self.squares):
             table[rows] = np.take_along_axis(table[rows], places[rows], 1)
 
     def uncovered(self, cover: Cover, cycles: int) -> "Chains":
-        """Moves on, and drops each chain that comes to be well covered, twice in a row or by far."""
-        chains, before = self, np.full(len(self), np.inf)
+        """Moves on, and drops each chain that has lately been well covered. One that is so only
+        half of the time is of a way that is half missed."""
+        chains = self
         for _ in range(cycles):
             if not len(chains):
                 break
             chains.cycle()
-            now = cover.excess(chains.points)
-            kept = (np.maximum(now, before) > 0) & (now > -3)
-            chains, before = chains[kept], now[kept]
+            chains.exposure[:] += (
+                np.clip(cover.excess(chains.points), -4, 2) - chains.exposure
+            ) / 3
+            chains = chains[chains.exposure > -1.3]
         return chains
 
     def mix(self, sites: Sites, alike: Ints, least: int = 8) -> list[Points]:
@@ -159,7 +170,7 @@ class Chains:
         they began. Copies of one failure take long to part where many inputs matter."""
         first, everyone = self.points.normals.copy(), np.arange(len(self))
         squares = np.minimum(first**2, 1).mean(axis=0) + 1e-300
-        inputs, states, drifts = self.causes.any(axis=0) & self.space.noise, [], []
+        inputs, states, drifts = self.all_causes & self.space.noise, [], []
         for cycles in range(1, max(48, least) + 1):
             for _ in range(2 * bool(alike.size)):
                 self.exchange(sites, alike)
@@ -175,12 +186,21 @@ class Chains:
         """Chain by chain. How far the chains' means differ tells what one state is worth."""
         order = np.arange(len(self) * len(states)).reshape(-1, len(self)).T.ravel()
         points, noise = Points.joined(states)[order], causes & self.space.noise
-        values = points.normals[:, noise if noise.any() else causes]
-        values = np.hstack([values, np.log(np.abs(values) + 1e-300)])
-        between = values.reshape(len(self), len(states), -1).mean(axis=1).var(axis=0)
-        worth = 1 / max(len(states) * np.mean(between / (values.var(axis=0) + 1e-300)), 1.5)
+
+        def inflation(inputs: Bools) -> float:
+            values = points.normals[:, np.flatnonzero(inputs)[:MOST_CAUSES]]
+            values = np.hstack([values, np.log(np.abs(values) + 1e-300)])
+            between = values.reshape(len(self), len(states), -1).mean(axis=1).var(axis=0)
+            return len(states) * float(np.mean(between / (values.var(axis=0) + 1e-300)))
+
+        worth = 1 / max(1.5, *(inflation(own) for own in (noise, ~causes) if own.any()))
         weights, symbols = np.ones(len(points)), Symbols(self.space.model)
         return Cloud(points.normals, points.log_scores, weights, worth, symbols, causes)
+
+    def find_more_causes(self) -> None:
+        """For the chains whose other inputs are not free."""
+        rows = ~self.loose & (self.causes.sum(axis=1) <= MOST_CAUSES)
+        self.causes[rows] = shrunk(self.space, self.points[rows], self.region, self.causes[rows])[1]
 
     def settled(self, cover: Cover, effort: Effort) -> "Chains":
         """Those that stay uncovered, once they are shrunk and have come to rest. The more causes,
@@ -198,7 +218,6 @@ class Chains:
             done, chains = done + chains[ended], chains[~ended]
             if not len(chains):
                 break
-            if cycles == least:  # a loud failure has slack, and can do without some of its causes
-                bound = ~chains.loose
-                chains.causes[bound] |= shrunk(self.space, chains.points[bound], self.region)[1]
+            if cycles == least:
+                chains.find_more_causes()
         return done

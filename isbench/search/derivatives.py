@@ -127,7 +127,7 @@ def _curved(space: Space) -> Shortcut | None:
         return None
     point = nearest_failure(space.margins, origin)
     part = None if point is None else _paraboloid(space, point)
-    return part and _tried(part, space)
+    return _tried(part, space) if part else None
 
 
 def _paraboloid(space: Space, point: Floats) -> Cut | None:

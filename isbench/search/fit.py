@@ -19,14 +19,14 @@ from isbench.biasing.fitted import FittedFamily
 from isbench.model.space import Points, Space
 from isbench.proposals.cloud import Cloud
 from isbench.proposals.conditional import Conditional, Context
-from isbench.proposals.events import Events, Sites
+from isbench.proposals.events import MOST_CAUSES, Events, Sites
 from isbench.proposals.faces import Faces
 from isbench.proposals.part import Law, Part
 from isbench.search import heating
 from isbench.search.chains import Chains
 from isbench.search.effort import COOLING_VARIATION, Effort
 from isbench.search.images import Images
-from isbench.search.planes import faces_by_bisection
+from isbench.search.planes import faces_by_bisection, may_be_flat
 from isbench.search.ways import AMPLE, BELIEVED, Cover, Measured, Way, measure
 from isbench.smc.island import Region, Start
 
@@ -37,6 +37,7 @@ _WORTH_A_ROUND = 6  # times its draws, in decisions still to come
 # A rough fit has heavy weights, and a short estimate would not meet them. So a fit is made as good
 # as this precision needs, however little the estimate itself asks.
 _LOOSEST = 0.02
+_TRIES = 5
 _FEW_FACES = 30_000  # calls, where few inputs matter and other families would do nearly as well
 
 
@@ -59,18 +60,20 @@ class Fitter:
 
     def add(self, chains: Chains) -> list[Way]:
         """New ways, until none of these failures is left uncovered. The likeliest lead."""
-        known, parted, again = len(self.cover.ways), np.zeros(self.space.size, dtype=bool), False
+        known, parted, again = len(self.cover.ways), set[tuple[int, int]](), False
         while len(chains := chains[~self._left_to_cooling(chains)]):
             chains = chains if again else chains[np.argsort(chains.depths, kind="stable")]
+            chains = self._known_well(chains[[0]]) + chains[1:]
             if self._is_slight(chains[:1], images := Images.of(chains[:1])):
                 self.slight |= images.inputs
                 chains, again = chains[1:], False
                 continue
             members = _like_the_first(chains, images)
             # Where like causes have deceived once, they will again.
-            alone = again or parted[chains.causes[0]].all()
-            way, alone = self._way_of(chains[members], images, alone)
-            parted |= alone & chains.causes[members].any(axis=0)
+            key = images.few, int(chains[members].all_causes.argmax())
+            alone = again or key in parted
+            way, alone = self._way_of(chains[members], images.unmoved if again else images, alone)
+            parted |= {key} if alone and not again else set()
             few = float(np.median((chains.causes & self.space.noise)[members].sum(axis=1)))
             log_score = float(chains.points.log_scores[members].mean())
             self.cover += replace(way, met_by=str(chains.origins[0]), few=few, log_score=log_score)
@@ -78,6 +81,15 @@ class Fitter:
             others = chains[1:] if way.part or alone else chains[~members]
             chains, again = leader + others.uncovered(self.cover, 4), bool(len(leader))
         return list(self.cover.ways[known:])
+
+    def _known_well(self, leader: Chains) -> Chains:
+        """A weak cause, such as a symbol with one value that will not do, takes a few tries."""
+        for _ in range(_TRIES * (self.space.size > 2 * MOST_CAUSES)):
+            if not leader.loose[0]:
+                leader.find_more_causes()
+                leader.cycle()
+                leader.cycle()
+        return leader
 
     def add_fringe(self, strays: Start, region: Region) -> bool:
         """A part for failures that lie against the known ways, and whose mass is known. Its own
@@ -91,18 +103,18 @@ class Fitter:
             return False
         law = part.law(self.space.model)
         variation = math.exp(min(_log_heavy(law, cloud) - strays.log_mass, math.log(10 * POOR)))
-        self.cover += Way(causes, strays.log_mass, variation, part, law, "fringe")
+        self.cover += Way(causes, strays.log_mass, variation, part, law, met_by="fringe")
         return True
 
     def _way_of(self, chains: Chains, images: Images, alone: bool) -> tuple[Way, bool]:
         """Like causes can deceive. If the first fit of all the chains is no good, and the first
         chain's own is far better and has a fair share of their mass, that one stands `alone`."""
         if len(self.cover.ways) >= self.effort.ways:
-            return Way(chains.causes.any(axis=0), -math.inf), False
-        own = replace(images, alike=images.alike[:0], inputs=chains.causes[0])
+            return Way(chains.all_causes, -math.inf), False
+        own = images if images.alike.size > 4 * images.few else images.unmoved
         attempts = self._attempts(*((chains[:1], own) if alone else (chains, images)))
         way = next(attempts)
-        several = not alone and (len(chains) > 1 or images.alike.size)
+        several = not alone and (len(chains) > 1 or own.alike.size < images.alike.size)
         if several and way.variation > _WORTH_PARTING and self._weighs(way):
             one = next(self._attempts(chains[:1], own))
             share = math.exp(min(one.log_mass - way.log_mass, 0)) if one.part and way.part else 1
@@ -110,7 +122,7 @@ class Fitter:
                 return one, True
         while way.variation >= POOR and self._weighs(way) and (later := next(attempts, None)):
             way = _better(later, way)
-        # A sparse way's few causes are known, and only its variance is high. Another may be far off.
+        # Where the few causes are known, only the variance is high. Another fit may be far off.
         share = expit(way.log_mass - self.cover.log_rate) if way.log_mass > -math.inf else 1
         most = COOLING_VARIATION if chains.loose.mean() > 0.5 else 5 * POOR
         return way if way.variation * share**2 < most else Way(way.causes, way.log_mass), alone
@@ -123,7 +135,7 @@ class Fitter:
         """Some links fail in endless rare ways. Once a few have been measured, one with few causes
         is let go if it could not matter with all its images. Cooling then checks them all."""
         slight = sum(
-            not matters(way.log_mass, self.cover, self.effort) for way in self.cover.fitted
+            not matters(way.log_gain, self.cover, self.effort) for way in self.cover.fitted
         )
         if slight < 2 or images.event is None or not chain.loose[0]:
             return False
@@ -141,7 +153,7 @@ class Fitter:
         teach less than the chains do, so those go on, and the race is run again."""
         if way := self._by_faces(chains, images):
             yield way
-        loose, causes = bool(chains.loose.mean() > 0.5), images.inputs | chains.causes.any(axis=0)
+        loose, causes = bool(chains.loose.mean() > 0.5), images.inputs | chains.all_causes
         count = self.effort.chains // (1 + (loose and chains.causes[0].sum() <= 8))
         chains, states = chains[np.arange(max(count, len(chains))) % len(chains)], list[Points]()
         way, events = Way(causes, -math.inf), images.rivals * self.family.admits(Events)
@@ -161,17 +173,21 @@ class Fitter:
         """The families are fitted to some chains, and judged on the others. If the winner suits
         its own chains far better, they lie in modes of their own, and all must be seen."""
 
-        def rivals(train: Cloud) -> Iterator[Part]:
-            yield from (one.refit(train, self.space) for one in events)
-            yield from self._fits(train)
+        def best(train: Cloud, test: Cloud, *more: Part) -> tuple[float, Part] | None:
+            """An event is credited with the images that no chain has been to."""
+            found = [self._best([*more, *self._fits(train)], test)]
+            for event in (one.refit(train, self.space) for one in events):
+                loss = test.loss(event.law(self.space.model).log_ratio(test.normals))
+                found.append((loss - event.log_unseen(train, test), event))
+            return min(filter(None, found), key=lambda pair: pair[0], default=None)
 
         train, test = cloud.halves()
-        if (first := self._best(rivals(train), test)) is None:
+        if (first := best(train, test)) is None:
             return None
         loss, part = first
         if loss - train.loss(part.law(self.space.model).log_ratio(train.normals)) > 1.5:
             train, test = cloud[self.space.rng.permutation(len(cloud))].halves()
-            _, part = self._best([part.refit(train, self.space), *rivals(train)], test) or first
+            _, part = best(train, test, part.refit(train, self.space)) or first
         return part.refit(cloud, self.space)
 
     def _fits(self, cloud: Cloud) -> Iterator[Part]:
@@ -184,11 +200,13 @@ class Fitter:
         return min(losses, key=lambda pair: pair[0], default=None)
 
     def _by_faces(self, chains: Chains, images: Images) -> Way | None:
-        space, causes, loose = self.space, chains.causes.any(axis=0), chains.loose.mean() > 0.5
+        space, causes, loose = self.space, chains.all_causes, chains.loose.mean() > 0.5
         simple = (
             (chains.causes[0] & space.noise).sum() < 2 or images.alike.size > 16 or space.size > 100
         )
         if not self.family.admits(Faces) or (loose and simple):
+            return None
+        if not may_be_flat(space, chains.points):
             return None
         calls = _FEW_FACES if loose else self.effort.cooling
         inputs = space.noise & (causes | (causes.sum() > space.noise.sum() / 2))
@@ -233,9 +251,11 @@ class Fitter:
             cloud, believed = measured.cloud, measured.believed or rows == most
             variation = measured.variation if believed and measured.effective > 10 else math.inf
             own = causes | cloud.unusual if cloud and measured.effective > 10 else causes
-            way = Way(own, measured.log_rate, variation, part, law)
-            if known and not turn and (heavy := _log_heavy(law, known)) < self.cover.log_limit - 3:
-                log_mass = min(max(measured.log_rate, heavy - math.log(POOR)), heavy)
+            new = cloud.shares @ (cloud.log_scores > self.cover.bar(cloud.normals)) if cloud else 1
+            way = Way(own, measured.log_rate, variation, part, law, max(float(new), 1e-3))
+            heavy = _log_heavy(law, known) if known and measured.effective < 20 else math.inf
+            if measured.log_rate < heavy < min(self.cover.log_limit - 5, measured.log_rate + 7):
+                log_mass = max(measured.log_rate, heavy - math.log(POOR / 2))
                 return replace(way, log_mass=log_mass, variation=math.expm1(heavy - log_mass))
             if cloud:
                 self.latest = part
@@ -250,7 +270,8 @@ class Fitter:
             if cloud:  # the known failures keep it from drifting off to other ways
                 anchored = known and (self.cover.fitted or measured.effective < known.count)
                 pool = cloud.beside(known) if known and anchored else cloud
-                part = self._refitted(part, pool, measured.variation > _WORTH_A_RACE)
+                enough = measured.effective > BELIEVED / (1 if isinstance(part, Events) else 3)
+                part = self._refitted(part, pool, enough and measured.variation > _WORTH_A_RACE)
             rows = int(np.clip(AMPLE * measured.variation, rows, min(2.5 * rows, most)))
         return best
 
@@ -263,10 +284,10 @@ class Fitter:
         )
 
     def _refitted(self, part: Part, cloud: Cloud, afresh: bool) -> Part:
-        """The part as it is, fitted again, or with `afresh` one of any family: whichever is best."""
+        """The best of the part as it is, fitted again, and with `afresh` of any family."""
         space, (train, test) = self.space, cloud.halves()
         rivals = [part.refit(train, space)]
-        if afresh and train.count > BELIEVED / 2:
+        if afresh:
             rivals += [*self._fits(train), *part.variants(train, space)]
         (kept, _), (least, winner) = (
             self._best(one, test) or (0, part) for one in ([part], rivals)

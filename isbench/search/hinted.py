@@ -88,7 +88,7 @@ def _audited(
         if measured.cloud is None:
             return
         reach = Reach(space, Blend.of([shifts], space.model), measured, effort)
-        verdict = reach.fringe(mixing=0)  # which would lead to the broad ways
+        verdict = reach.fringe(measured.failures)  # a fair sample would lead to the broad ways
         rungs = heating.few_louder(space, 1.5 * distance(measured.log_rate))
         if verdict.strays is None and (few := heating.climb(space, rungs, reach.bar, 200)):
             verdict = reach.verdict(

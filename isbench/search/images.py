@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from isbench.arrays import Bools, Floats, Ints
 from isbench.model.space import Space
 from isbench.proposals.events import MOST_CAUSES, Events, Sites, mirrorable
+from isbench.proposals.product import MOST_APART
 from isbench.search.chains import Chains
 
 _PUSH = 1.15  # on a large cause, since another place may need a little more
@@ -21,19 +22,29 @@ class Images:
     alike: Ints  # the sites to which the main cause can move by itself
     inputs: Bools  # the causes, and their like at those sites
     event: Events | None  # with all its images, where the causes are few
+    causes: Bools
+    few: int  # the noise inputs among them
 
     @property
     def rivals(self) -> list[Events]:
-        """One noise input that can be anywhere is as well in product form, which is far quicker."""
-        if self.event is None or (self.event.means.size == 1 and self.alike.size):
+        """The event, unless the product form, which is far quicker, does as well: for one noise
+        input that can be anywhere, or where there is no image."""
+        if self.event is None or (self.few == 1 and self.alike.size):
+            return []
+        if self.event.lags.size * len(self.event.signs) == 1 and self.inputs.sum() <= MOST_APART:
             return []
         return [self.event]
+
+    @property
+    def unmoved(self) -> "Images":
+        """With no cause that moves by itself."""
+        return replace(self, alike=self.alike[:0], inputs=self.causes)
 
     @property
     def log_count(self) -> float:
         """Of the images, generously: as if every cause could move as the main one does."""
         assert self.event is not None
-        moves = self.event.means.size * math.log(max(self.alike.size, 1))
+        moves = self.few * math.log(max(self.alike.size, 1))
         return max(moves, math.log(self.event.lags.size)) + math.log(len(self.event.signs))
 
     @classmethod
@@ -43,7 +54,7 @@ class Images:
         main = int((noise * (1 + np.abs(point))).argmax())
         sites = Sites.about(space.model, main)
         if not noise.any() or causes.sum() > MOST_CAUSES:
-            return cls(sites, every[:0], causes, None)
+            return cls(sites, every[:0], causes, None, causes, int(noise.sum()))
         pushed = point * np.where(noise & (np.abs(point) > 1.5), _PUSH, 1)
 
         def fail(normals: Floats) -> Bools:
@@ -56,14 +67,13 @@ class Images:
         signs = np.unique(1 - 2 * (mirrorable(space.model) & [noisy | True, noisy, ~noisy]), axis=0)
         signs = signs[fail(pushed * [space.model.per_input(row) for row in signs])]
         signs = np.unique(np.vstack([np.ones(noisy.size), signs]), axis=0)
-        event: Events | None = Events.about(point, causes, sites, np.union1d(lags, [0]), signs)
-        event = event if event and event.means.size else None
+        event = Events.about(point, causes, sites, np.union1d(lags, [0]), signs)
 
         # Unless the failure needs its main cause, it would go on whatever took that one's place.
         lone = np.where(every == main, pushed, point)
         without = np.where(every == main, np.c_[[-1.0, 1.0]], point)
         if fail(without).any() or (home := sites.of(every[[main]])) < 0:
-            return cls(sites, every[:0], causes, event)
+            return cls(sites, every[:0], causes, event, causes, int(noise.sum()))
         alike = _failing(
             space, sites.count, lambda own: fail(lone[sites.exchanged(home + 0 * own, own)])
         )
@@ -71,7 +81,9 @@ class Images:
         inputs[sites.moved(every[causes & (sites.of(every) == home)], (alike - home)[:, None])] = (
             True
         )
-        return cls(sites, alike if alike.size > 1 else every[:0], inputs, event)
+        return cls(
+            sites, alike if alike.size > 1 else every[:0], inputs, event, causes, int(noise.sum())
+        )
 
 
 def _failing(space: Space, count: int, fail: Callable[[Ints], Bools]) -> Ints:

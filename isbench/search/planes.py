@@ -28,6 +28,17 @@ _NEAREST, _SLACK = 2.5, 0.004  # the least distance of a face; and what one slop
 _TRIALS, _TRIAL_DEPTH = 24, 0.1  # points either side of a face, and how far in deviations
 
 
+def may_be_flat(space: Space, failures: Points) -> bool:
+    """Well beyond a face, fresh noise ends no failure; half way to it, it causes none."""
+    normals = failures.normals[np.arange(_TRIALS) % len(failures)]
+    fresh = space.rng.standard_normal(normals.shape)
+    beyond, short = (
+        space.at(np.where(space.noise, factor * normals + fresh, normals)).log_scores > -np.inf
+        for factor in (1.5, 0.5)
+    )
+    return bool(beyond.mean() > 0.9 and short.mean() < 0.2)
+
+
 def faces_by_bisection(
     space: Space, failures: Points, inputs: Bools, region: Region, calls: float
 ) -> Part | None:

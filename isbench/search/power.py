@@ -141,8 +141,9 @@ class Power:
                 left = [name for name in left if name not in met]
         if not clauses:
             return "The audit could have missed a further way to fail."
-        met = f"9 times in 10, the audit would have met a further way to fail {'; or '.join(clauses)}."
-        return met + f" It could have missed {_either(left)}." * bool(left)
+        text = "9 times in 10, the audit would have met a further way to fail "
+        missed = f" It could have missed {_either(left)}." if left else ""
+        return f"{text}{'; or '.join(clauses)}.{missed}"
 
 
 def _either(names: list[str]) -> str:

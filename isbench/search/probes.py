@@ -151,21 +151,31 @@ def _one_cause_fewer(draws: _Draws) -> Probes:
 
 
 def _images(draws: _Draws) -> Probes:
-    """A known failure with other signs, or moved along its blocks: the same error on the opposite
-    bit, in the complex conjugate, or on another hop, carrier or user."""
-    space, base, every = draws.space, draws.known(), np.arange(draws.space.size)
-    sizes = np.array([block.size for block in space.model.blocks])
-    for columns in space.model.columns:
-        base[:, columns] *= np.where(draws.coin(), 1, -1)
-    odd = (every - space.model.per_input([own.start for own in space.model.columns])) % 2
-    base *= np.where(draws.coin(0.3), 1 - 2 * odd, 1)
+    base = images(draws.space, draws.known())
+    return Probes(base, np.zeros_like(base))
+
+
+def mirrored(space: Space, normals: Floats) -> Floats:
+    """Each with the signs of some blocks changed, or as its complex conjugate."""
+    model, rng = space.model, space.rng
+    signs = rng.choice([-1, 1], (len(normals), len(model.blocks)))
+    odd = (np.arange(space.size) - model.per_input([own.start for own in model.columns])) % 2
+    conjugates = np.where(rng.random((len(normals), 1)) < 0.3, 1 - 2 * odd, 1)
+    return normals * conjugates * np.repeat(signs, [block.size for block in model.blocks], axis=1)
+
+
+def images(space: Space, normals: Floats) -> Floats:
+    """Each mirrored, and moved along its blocks: the same error on the opposite bit, or on another
+    hop, carrier or user. An image is exactly as likely as its original."""
+    normals, sizes = mirrored(space, normals), np.array([one.size for one in space.model.blocks])
     counts = 1 + np.flatnonzero((sizes[:, None] % np.arange(1, sizes.max() + 1) == 0).any(axis=0))
-    picks = space.rng.choice(counts, draws.rows)
+    picks = space.rng.choice(counts, len(normals))
     for count in np.unique(picks):
         rows = picks == count
         lags = space.rng.integers(count, size=(rows.sum(), 1))
-        base[rows] = np.take_along_axis(base[rows], Sites(space.model, count).moved(every, lags), 1)
-    return Probes(base, np.zeros_like(base))
+        places = Sites(space.model, count).moved(np.arange(space.size), lags)
+        normals[rows] = np.take_along_axis(normals[rows], places, 1)
+    return normals
 
 
 # With each kind's share of the probes.
@@ -210,11 +220,11 @@ def _peeled(probes: Probes, draws: _Draws) -> Probes:
     for way, law, share in zip(cover.fitted, blend.laws, blend.shares, strict=True):
         bar = -cover.log_limit - math.log(share)
         rows = np.flatnonzero((law.log_ratio(normals) > bar) & barred & kept)
-        own = np.ix_(rows, way.causes)
+        own = (rows[:, None], np.flatnonzero(way.causes))
         kept[rows] = probes.logs[own].any(axis=1)
         if not (rows := rows[kept[rows]]).size:
             continue
-        own, trials = np.ix_(rows, way.causes), normals[rows]
+        own, trials = (rows[:, None], np.flatnonzero(way.causes)), normals[rows]
         causes, bars = (
             Probes(probes.base[own], probes.logs[own]),
             bar - rng.exponential(1, rows.size),

@@ -31,7 +31,7 @@ from isbench.search.derivatives import by_derivatives
 from isbench.search.effort import Effort
 from isbench.search.fit import POOR, Fitter
 from isbench.search.hinted import by_hints
-from isbench.search.ways import Cover
+from isbench.search.ways import Cover, Way
 
 _REST_OF_THE_ROUTE = 60_000  # decisions, about: for the audit and the estimate
 
@@ -46,7 +46,7 @@ class Route:
     def take(self, stored: Found | None) -> Searched:
         """`stored` is an earlier search's blend, that no audit of known power has passed."""
         try:
-            self._adopt(stored.parts or [] if stored else [])
+            self._adopt(list(stored.parts or []) if stored else [])
             return self._carried() or self._by_derivatives() or self._by_hints() or self._explored()
         except BudgetSpent:
             return self._unfinished()
@@ -91,7 +91,7 @@ class Route:
 
     def _finished(self, route: str, ample: int) -> Searched:
         """The fringe, and cooling for what no part covers. A short run of uneven weights tends to
-        be low, so the estimate takes up to `ample` decisions, which cost little beside the search."""
+        be low, so the estimate takes up to `ample` decisions, if the search cost as many."""
         reach, verdict = self._mended()
         self._count_if_under(min(verdict.decisions, self.effort.cooling))
         searched = self._with_cooling(reach, verdict)
@@ -117,14 +117,17 @@ class Route:
         for mends in range(self.effort.mends + 1):
             if (reach := self._reach(fitter.cover)) is None:
                 break
-            verdict = reach.fringe()
+            # The worse the fit, the further its failures are from a fair sample.
+            cycles = int(np.clip(4 * reach.measured.variation, 4, 24))
+            verdict = reach.fringe(reach.fair_sample(fitter.cover, cycles))
             done = verdict.decisions < 2 * self._spent or mends == self.effort.mends
             if done or not verdict.strays or not fitter.add_fringe(verdict.strays, reach.bar):
                 return reach, verdict
         return None, Verdict(1.0, math.inf)
 
     def _reach(self, cover: Cover) -> Reach | None:
-        return cover.blend and Reach.of(self.space, cover.blend, cover.variation, self.effort)
+        blend = cover.blend
+        return Reach.of(self.space, blend, cover.variation, self.effort) if blend else None
 
     def _with_cooling(self, reach: Reach | None, verdict: Verdict) -> Searched | None:
         """Nothing, if the blend does by itself: a trial shows the unfit ways to be negligible."""
@@ -140,7 +143,9 @@ class Route:
         among = np.any([way.causes for way in ways], axis=0) | self.fitter.slight
         log_known = Cover(tuple(cover.unfit)).log_rate
         try:
-            path = heating.easiest(space, self.effort.splitting, reach and reach.bar, among)
+            path = heating.easiest(
+                space, self.effort.splitting, reach.bar if reach else None, among
+            )
         except NoErrorsFound:
             return self._doubtful("the search met failures that it could not follow")
         first = cooling.trial(space, path)
@@ -177,7 +182,7 @@ class Route:
         return True
 
     def _count_if_under(self, decisions: float) -> None:
-        log_chances = [way.log_mass - way.log_score for way in self.fitter.cover.ways]
+        log_chances = [way.log_gain - way.log_score for way in self.fitter.cover.ways]
         if log_chances and self.space.countable:
             self.search.count_if_under(float(np.logaddexp.reduce(log_chances)), decisions)
 

@@ -83,16 +83,22 @@ def measure(
 
 @dataclass(frozen=True, eq=False)
 class Way:
-    """One way to fail, or many that one part draws. Its mass is what earlier ways left."""
+    """One way to fail, or many that one part draws. Its mass may overlap that of earlier ways."""
 
     causes: Bools
     log_mass: float
     variation: float = math.inf
     part: Part | None = None  # none where no family fits
     law: Law | None = None
+    new: float = 1.0  # the share of its mass that those did not cover well
     met_by: str = ""  # the kind of probe
     few: float = 0.0  # the inputs that one of its failures depends on, typically
     log_score: float = 0.0  # of one of them, typically
+
+    @property
+    def log_gain(self) -> float:
+        """What it adds to the rate."""
+        return self.log_mass + math.log(self.new)
 
     @classmethod
     def known(cls, part: Part, space: Space, variation: float) -> "Way":
@@ -122,13 +128,13 @@ class Cover:
 
     @cached_property
     def log_rate(self) -> float:
-        return float(log_sum_exp(np.array([-np.inf, *(way.log_mass for way in self.ways)])))
+        return float(log_sum_exp(np.array([-np.inf, *(way.log_gain for way in self.ways)])))
 
     @cached_property
     def _spreads(self) -> Floats:
         """The root mean square weight of each fitted way, over the rate."""
         masses = np.exp([way.log_mass - self.log_rate for way in self.fitted])
-        return masses * np.sqrt([1 + way.variation for way in self.fitted]) + 1e-300
+        return masses * np.sqrt([way.new * (1 + way.variation) for way in self.fitted]) + 1e-300
 
     @cached_property
     def blend(self) -> Blend | None:
