@@ -17,6 +17,7 @@ class NarrowWays:
     suggest: Callable[[int, Generator], list[Ints]] | None
     push: float  # a normal score that, on all inputs of such a set, about brings it to fail
     find_symmetries: Callable[[], Ints]
+    words: bool = False  # the sets are codewords: many, and each fails by itself like a plane
     by_margin: bool = False  # the model's margin falls by degrees toward every way to fail
 
     @cached_property

@@ -145,6 +145,7 @@ def like_failures(space: Space, failures: Floats) -> tuple[Sets, Floats]:
     pushes = np.sign(space.model.narrow.push) * failures
     loud = -ndtri(min(_LOUD_BY_CHANCE / space.size, 0.4))
     marks = pushes > np.where(causes_of(space, failures), 0, loud)
+    marks &= space.noise
     marks[marks.sum(axis=1) > MOST_CAUSES] = False
     sets = Sets.marked(marks).with_shapes(pushes[marks])
     return that_fail(space, sets)

@@ -1,7 +1,8 @@
 """Events that are sparse shifts, for error floors: each draw pushes one small set of inputs toward failure.
 
 A set stands for all its images under the model's symmetries. The other inputs may be a little
-worse than usual too, as they are where a floor meets a waterfall.
+worse than usual too, as they are where a floor meets a waterfall. All this is in the first block of
+inputs; any others are left as they are.
 """
 
 import math
@@ -19,10 +20,10 @@ from isbench.model.space import Space
 from isbench.proposals.cloud import Cloud
 from isbench.proposals.part import Louder, Part
 from isbench.proposals.sets import Sets, causes_of, like_failures, that_fail
-from isbench.spec import Indices, Numbers, Positive, Real
+from isbench.spec import Flag, Indices, Numbers, Positive, Real
 
 # Inputs of all images of all sets: the density costs as many additions, and should cost no more
-# than a failure does.
+# than a failure does. Codewords need so few draws that theirs may.
 _MOST_ENTRIES, _ENTRIES_PER_INPUT = 1_500_000, 2_500
 _DECODED, _COPIED = 200, 60  # of the heaviest failures: whose causes are tried; and whose shapes
 _NEW_CHANCE = 3e-4
@@ -34,7 +35,8 @@ _START_POWER, _START_DEPTH = 0.6, 0.85  # the other inputs help, so less will do
 
 @dataclass(frozen=True, eq=False)
 class _ShiftsLaw:
-    size: int
+    size: int  # of the first block
+    others: int
     images: Sets
     shifts: Floats
     chances: Floats
@@ -47,6 +49,8 @@ class _ShiftsLaw:
         normals[own.owners, own.inputs] += self.shifts[picks][own.owners] * own.shapes
         normals *= self.scale
         normals += self.mean
+        if self.others:
+            return np.hstack([normals, rng.standard_normal((count, self.others))])
         return normals
 
     @cached_property
@@ -60,10 +64,11 @@ class _ShiftsLaw:
     def sums(self, normals: Floats, counts: Floats) -> tuple[Floats, Floats, Floats]:
         from isbench.compiled import sparse
 
-        plain = ((normals - self.mean) / self.scale).astype(np.float32)
+        plain = ((normals[:, : self.size] - self.mean) / self.scale).astype(np.float32)
         return sparse.log_sums(plain, *self._tables, counts)
 
     def log_ratio(self, normals: Floats) -> Floats:
+        normals = normals[:, : self.size]
         plain = (normals - self.mean) / self.scale
         base = row_sum(normals * normals - plain * plain) / 2 - self.size * math.log(self.scale)
         return base + self.sums(normals, np.empty(0))[0]
@@ -79,6 +84,7 @@ class Shifts(Part):
     chances: Numbers
     mean: Real = 0.0
     scale: Positive = 1.0
+    alone: Flag | None = None  # a set stands only for itself, and its shift is fixed
 
     @property
     def sets(self) -> Sets:
@@ -86,17 +92,22 @@ class Shifts(Part):
         return Sets(self.sizes, self.inputs, shapes)
 
     def law(self, model: Model) -> _ShiftsLaw:
+        size = model.blocks[0].size
         same = self.sizes.size == self.depths.size == self.shifts.size == self.chances.size
-        if not (model.narrow and same and self.sets.fit(model.size) and self.shifts.all()):
+        if not (model.narrow and same and self.sets.fit(size) and self.shifts.all()):
             raise misfit("parts")
         if self.chances.min() <= 0:
             raise misfit("parts")
-        count = len(model.narrow.symmetries)
+        symmetries = model.narrow.symmetries[: 1 if self.alone else None]
+        count, images = len(symmetries), self.sets.images(symmetries)
         chances = np.tile(self.chances / self.chances.sum() / count, count)
-        images = self.sets.images(model.narrow.symmetries)
-        return _ShiftsLaw(
-            model.size, images, np.tile(self.shifts, count), chances, self.mean, self.scale
-        )
+        shifts = np.tile(self.shifts, count)
+        return _ShiftsLaw(size, model.size - size, images, shifts, chances, self.mean, self.scale)
+
+    @classmethod
+    def in_place(cls, sets: Sets, shifts: Floats, chances: Floats) -> "Shifts":
+        own = {"depths": shifts, "shifts": shifts, "chances": chances, "alone": True}
+        return cls.model_construct(**asdict(sets), **own)  # type: ignore[arg-type]
 
     @classmethod
     def onto(cls, sets: Sets, depths: Floats, model: Model) -> "Shifts":
@@ -110,7 +121,9 @@ class Shifts(Part):
         assert model.narrow is not None
         order = np.argsort(-chances, kind="stable")
         entries = sets.sizes[order].cumsum() * len(model.narrow.symmetries)
-        most = min(_MOST_ENTRIES, _ENTRIES_PER_INPUT * model.size)
+        most = _MOST_ENTRIES
+        if not model.narrow.words:
+            most = min(most, _ENTRIES_PER_INPUT * model.blocks[0].size)
         kept = order[: max(np.count_nonzero(entries <= most), 1)]
         own = sets[kept]
         return cls.model_construct(
@@ -124,7 +137,9 @@ class Shifts(Part):
 
     def refit(self, cloud: Cloud, space: Space) -> "Shifts":
         """One step of expectation-maximisation, drawn toward what the sets' depths suggest."""
-        own = self.with_causes(cloud, space)
+        if self.alone:
+            return self
+        own, size = self.with_causes(cloud, space), space.model.blocks[0].size
         sets, sizes = own.sets, own.sizes
         _, seen, sums = own.law(space.model).sums(cloud.normals, cloud.shares * cloud.count)
         seen = seen.reshape(-1, sizes.size).sum(axis=0)
@@ -132,9 +147,9 @@ class Shifts(Part):
         means = sums / np.maximum(seen, 1e-300)[sets.owners] * self.scale + self.mean
         # The mean of all inputs is the common shift's and the sets'; so is their power.
         shares = seen[sets.owners] / cloud.count
-        rest = max(space.size - shares.sum(), 1)
-        mean = (cloud.mean.sum() - shares @ means) / rest
-        power = (cloud.powers.sum() - shares @ (means * means + 1)) / rest
+        rest = max(size - shares.sum(), 1)
+        mean = (cloud.mean[:size].sum() - shares @ means) / rest
+        power = (cloud.powers[:size].sum() - shares @ (means * means + 1)) / rest
         scale = math.sqrt(float(np.clip(power - mean**2, 1, 4)))
         means = (means - mean) / scale
         pushed = np.bincount(sets.owners, means * sets.shapes) / sizes
@@ -155,7 +170,9 @@ class Shifts(Part):
         fitted = self._likeliest(sets, own.depths, shifts, chances, space.model)
         return fitted.model_copy(update={"mean": float(mean), "scale": scale})
 
-    def rescaled(self, louder: Louder, model: Model) -> "Shifts":
+    def rescaled(self, louder: Louder, model: Model) -> "Shifts | None":
+        if self.alone:  # a fault lies at some ratios, and not at some noise
+            return None
         moved = {key: getattr(self, key) / louder.most for key in ("depths", "shifts", "mean")}
         return self.model_copy(update=moved | {"chances": self.chances ** (1 / louder.most**2)})
 

@@ -17,7 +17,7 @@ _LARGEST = 24  # set that is asked for
 _REACH, _WIDE_BATCHES = 24.0, 2
 # Batches in a row that must show no lack, since the sets that are easy to meet come first. It takes
 # more where cooling has found far less than the sets, and so could not make up for any.
-_CALM, _CALM_UNAIDED, _MOST_BATCHES = 2, 15, 400
+_CALM, _CALM_UNAIDED, _MOST_BATCHES, _BRIEF = 2, 15, 400, 6
 _HELPED = math.log(1e4)  # sets this far below the rate play no part, however other noise helps
 
 
@@ -77,12 +77,12 @@ class Census:
         self.sightings = np.pad(self.sightings, (0, len(self.sets) - self.sightings.size))
         return np.flatnonzero(np.isin(self._prints, prints))
 
-    def complete(self, log_rate: float, wanted: float) -> bool:
+    def complete(self, log_rate: float, wanted: float, brief: bool = False) -> bool:
         """Searches until at most the `wanted` share of the chance is in sets that were met once.
         `log_rate` is what cooling has found. Returns whether no set that matters seems missing."""
         assert self.narrow.suggest is not None
         largest, calm = _LARGEST, 0
-        for batch in range(_MOST_BATCHES):
+        for batch in range(_BRIEF if brief else _MOST_BATCHES):
             reach = _REACH if batch < _WIDE_BATCHES else _REACH / 2
             met = self.meet(Sets.of(self.narrow.suggest(largest, self.space.rng)), reach)
             if met.size:

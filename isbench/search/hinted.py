@@ -1,7 +1,8 @@
 """The route for a model that suggests narrow ways to fail, as a code does.
 
 Shifts onto those ways answer for what they draw well. Loud noise sets them off too, so no probe
-can see the broad ways behind them, and cooling always runs beside the shifts.
+can see the broad ways behind them, and cooling always runs beside the shifts. Where a decoder's
+margin is graded, cooling goes down its `levels`. A user's decoder is also probed for `faults`.
 """
 
 import math
@@ -11,12 +12,14 @@ from itertools import takewhile
 
 import numpy as np
 
+from isbench.biasing.found import Found
+from isbench.estimation.islands import LEAST_ISLANDS
 from isbench.model.space import Space
 from isbench.proposals.cloud import Cloud
-from isbench.proposals.part import Blend
+from isbench.proposals.part import Blend, Part
 from isbench.proposals.shifts import Shifts
 from isbench.proposals.symbols import Symbols
-from isbench.search import cooling, heating
+from isbench.search import cooling, faults, heating, levels
 from isbench.search.audit import Reach
 from isbench.search.census import Census
 from isbench.search.context import BudgetSpent, Search, Searched
@@ -24,10 +27,19 @@ from isbench.search.effort import Effort
 from isbench.search.heating import Heating
 from isbench.search.probes import distance
 from isbench.search.ways import Measured, measure
+from isbench.smc.sampler import Run
+from isbench.smc.schedule import Schedule
 
 COST = 400_000  # decisions, about, before the precision asks for any
 _ROUNDS, _GOOD_ENOUGH = 4, 30  # and the relative variance at which they end sooner
 _SLIGHT = 0.003  # share of the rate, below which the shifts are left out
+_WATCHING, _LEAST_DRAWS = 24, 20_000  # particles of such an island; and draws beside them all
+_BY_MARGIN = "Splitting on the decoder's margin, which falls toward every failure, answers for all."
+_NONE_MATTER = "No small set of bits fails often enough to matter. Cooling found the whole rate."
+_NO_SETS = (
+    "Cooling found the whole rate. No small sets of bits were tried, so a floor that lies far below "
+    "the failures of louder noise may be missed."
+)
 _MORE = (
     "The search was still finding new sets of bits that matter, so the rate may be several times "
     "higher. Raise target.max_seconds."
@@ -35,44 +47,109 @@ _MORE = (
 
 
 def by_hints(space: Space, search: Search, effort: Effort) -> Searched | None:
-    assert space.model.narrow is not None
-    path = heating.easiest(space, effort.splitting)
-    first = cooling.trial(space, path, cooling.PARTICLES * _plenty(space))
+    narrow = space.model.narrow
+    assert narrow is not None
+    path, first = _first_trial(space, effort)
     if not len(failures := first.island.failures):
         return None
     log_chance = cooling.log_chance_of(failures.log_masses, failures.points.log_scores, space)
     search.count_if_under(log_chance, COST + 1_000 / search.precision**2)
-    census, found = Census(space, space.model.narrow), list[tuple[Reach, float]]()
+    if narrow.suggest is None:
+        return _alone(path, first, search, _BY_MARGIN if narrow.by_margin else _NO_SETS)
+    census, found = Census(space, narrow), list[tuple[Reach, float]]()
+    wanted = max(2 * effort.precision, 0.05)
     try:
-        complete = census.complete(failures.log_mass, max(2 * effort.precision, 0.05))
+        # A margin leads to every way, so sets are only a help there, and none need be waited for.
+        complete = census.complete(failures.log_mass, wanted, narrow.by_margin) or narrow.by_margin
         slight = failures.log_mass + math.log(_SLIGHT)
         attempts = _audited(space, census.shifts(), path, effort) if len(census.sets) else iter(())
         found += takewhile(lambda one: one[0].measured.log_rate > slight, attempts)
-        if not found:
-            audit = (
-                "No small set of bits fails often enough to matter. Cooling found the whole rate."
-            )
-            searched = cooling.alone(path, first, search)
-            return replace(searched, found=searched.found.but(audit=audit))
-        reach, missed = found[-1]
-        both = cooling.beside(reach, cooling.frozen(path, first, reach, missed))
+        reach, missed = found[-1] if found else (None, 0.0)
+        log_rate = max(failures.log_mass, reach.measured.log_rate if reach else -math.inf)
+        if space.model.opaque and (fault := faults.find(space, log_rate)):
+            reach, complete = _with_fault(space, reach, fault, effort), complete and fault.complete
+        if reach is None:
+            return _alone(path, first, search, _BY_MARGIN if narrow.by_margin else _NONE_MATTER)
+        both = _beside(path, first, reach, missed)
     except BudgetSpent:
         if not len(census.sets):
             raise
         return Searched.unfinished(found[-1][0].blend.parts if found else [census.shifts()], _MORE)
     audit = (
         "The search for small sets of bits went on until those that it had met only once had under "
-        f"{100 * max(2 * effort.precision, 0.05):.2g} % of their rate; about as much may lie in sets "
-        "that it never met. Cooling answers for all broader failures."
+        f"{100 * wanted:.2g} % of their rate; about as much may lie in sets that it never met. "
+        "Cooling answers for all broader failures."
     )
+    audit = _BY_MARGIN if narrow.by_margin else audit
     searched = Searched(both.but(audit=audit if complete else None), {"route": "cooling"})
     return searched if complete else replace(searched, warnings=(_MORE,), cut_short=True)
 
 
+def _first_trial(space: Space, effort: Effort) -> tuple[Heating, Run]:
+    assert space.model.narrow is not None
+    if space.model.narrow.by_margin:
+        return levels.PATH, levels.trial(space)
+    path = _shortest(space, effort)
+    return path, cooling.trial(space, path, cooling.PARTICLES * _plenty(space))
+
+
+def _shortest(space: Space, effort: Effort) -> Heating:
+    """A few fades are far quicker to cool than all the noise, where they can cause the failures."""
+    paths = [heating.easiest(space, effort.splitting)]
+    for block, columns in zip(space.model.blocks[1:], space.model.columns[1:], strict=True):
+        if not block.is_data:
+            inputs = np.isin(np.arange(space.size), np.arange(space.size)[columns])
+            own = heating.climb(space, heating.ladder(inputs), None)
+            paths += [own] if own and own.share >= paths[0].share / 4 else []
+    return min(paths, key=lambda path: path.steps)
+
+
+def _beside(path: Heating, first: Run, reach: Reach, missed: float) -> Found:
+    """Where codewords are seen to leave nothing out, the least of islands only keep watch."""
+    narrow = reach.space.model.narrow
+    schedule = _frozen(path, first, reach, missed)
+    if not (narrow and narrow.words) or path is levels.PATH:
+        return cooling.beside(reach, schedule)
+    if max(missed, reach.verdict(first.island.failures).missed) > _SLIGHT:
+        return cooling.beside(reach, schedule)
+    found = cooling.beside(reach, first.schedule(_WATCHING))
+    assert found.split is not None
+    draws = math.ceil(max(reach.planned, _LEAST_DRAWS) / LEAST_ISLANDS)
+    log_limit = max(found.split.log_limit + math.log(draws / found.split.draws), reach.log_limit)
+    return found.but(split=found.split.model_copy(update={"draws": draws, "log_limit": log_limit}))
+
+
+def _frozen(path: Heating, first: Run, reach: Reach, missed: float) -> Schedule:
+    if path is levels.PATH:
+        return levels.frozen(first, reach, missed)
+    return cooling.frozen(path, first, reach, missed)
+
+
+def _alone(path: Heating, first: Run, search: Search, audit: str) -> Searched:
+    if path is levels.PATH:
+        searched = levels.alone(first, search)
+    else:
+        searched = cooling.alone(path, first, search)
+    return replace(searched, found=searched.found.but(audit=audit))
+
+
+def _with_fault(
+    space: Space, reach: Reach | None, fault: faults.Faults, effort: Effort
+) -> Reach | None:
+    """The fault's rate is known only roughly, so both get a good share of the draws."""
+    parts: list[Part] = [fault.part]
+    if reach is not None:
+        odds = math.exp(np.clip(reach.measured.log_rate - fault.log_rate, -2, 2))
+        parts.append(reach.blend.parts[0].weighing(odds))
+    return Reach.of(space, Blend.of(parts, space.model), _GOOD_ENOUGH * 3, effort) or reach
+
+
 def _plenty(space: Space) -> int:
     """A short model is quicker, and its ways to fail are harder to tell from its graph. Its search
-    gets more particles, draws and attempts, in proportion."""
-    return int(np.clip(200 / space.size, 1, 6))
+    gets more particles, draws and attempts, in proportion. Codewords are plain to see."""
+    narrow = space.model.narrow
+    plain = narrow is not None and (narrow.words or narrow.suggest is None)
+    return 1 if plain else int(np.clip(200 / space.model.blocks[0].size, 1, 6))
 
 
 def _audited(

@@ -33,7 +33,7 @@ from isbench.systems.base import Link, check_inputs
 from isbench.user_code import label_of
 
 _TRIED = np.array([0.3, 1.0, 2.0, 4.0])  # normal scores at which symmetry is tested
-_MOST_WORDS = 400  # in one batch of suggestions
+_WEIGHTS, _OF_A_WEIGHT = 3, 250  # the lightest ones, and their words, in one batch of suggestions
 
 
 def decoders(*names: str) -> tuple[Any, ...]:
@@ -61,6 +61,7 @@ class Hints(NamedTuple):
 
     suggest: Callable[[int, Generator], list[Ints]]  # sets of at most so many
     symmetries: Callable[[], Ints]
+    words: bool = True  # the sets are codewords
 
 
 class Encoding(NamedTuple):
@@ -156,9 +157,10 @@ class CodedLink(Link):
         push = max(float(flip[0]), -NORMAL_REACH / 4)
         by_margin = decoder.graded and not channel.hard
         if not channel.steady or (hints := self.hints()) is None:
-            return NarrowWays(None, push, lambda: np.arange(matching.sent.size)[None], by_margin)
+            return NarrowWays(None, push, lambda: np.arange(matching.sent.size)[None], False, by_margin)
         symmetries = lambda: matching.on_places(hints.symmetries())  # noqa: E731
-        return NarrowWays(partial(_on_places, hints, matching), push, symmetries, by_margin)
+        suggest = partial(_on_places, hints, matching)
+        return NarrowWays(suggest, push, symmetries, hints.words, by_margin)
 
     def _own_decoder(self) -> OwnDecoder:
         """It gets the parameters, and any fact of the code or key of the system that it names."""
@@ -199,8 +201,12 @@ def check_dense(key: str, rows: int, columns: int) -> None:
 
 def light_words(*codes: LinearCode) -> Callable[[int, Generator], list[Ints]]:
     def suggest(largest: int, rng: Generator) -> list[Ints]:
-        words = [word for code in codes for word in code.light_words(rng)[:_MOST_WORDS]]
-        return [np.flatnonzero(word) for word in words]
+        found = list[Ints]()
+        for words in (code.light_words(rng) for code in codes):
+            weights = words.sum(axis=1)
+            for weight in np.unique(weights)[:_WEIGHTS]:
+                found += map(np.flatnonzero, words[weights == weight][:_OF_A_WEIGHT])
+        return found
 
     return suggest
 

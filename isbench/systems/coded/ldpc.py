@@ -5,6 +5,7 @@ from functools import cached_property, lru_cache, partial
 from typing import Annotated, Any, Literal
 
 import numpy as np
+from numpy.random import Generator
 from pydantic import Field, model_validator
 
 from isbench.arrays import Bools, Ints
@@ -144,7 +145,10 @@ class Ldpc(CodedLink):
             whole[:, bits] = bits[own]
             return whole
 
-        return Hints(lambda largest, rng: [bits[own] for own in sets(largest, rng)], permutations)
+        def suggest(largest: int, rng: Generator) -> list[Ints]:
+            return [bits[own] for own in sets(largest, rng)]
+
+        return Hints(suggest, permutations, words=False)
 
     def facts(self, shares: Mapping[int, float]) -> dict[str, Any]:
         code = {"length": self.checks.length, "rank": rank(self.checks), "rate": self.rate}

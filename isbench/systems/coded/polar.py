@@ -104,10 +104,10 @@ class Polar(CodedLink):
 
     def hints(self) -> Hints | None:
         """A decoder may be misled by a word that only the CRC rules out."""
-        if not self.runs_user_code:
+        if not self.runs_user_code and (self.measure != "undetected" or self.crc == "none"):
             return None
         inner = self.code.words(np.eye(self._free_count, dtype=bool))
-        generators = [self.code.generator, *[inner] * (self.crc != "none")]
+        generators = [self.code.generator, *[inner] * (self.crc != "none" and self.measure != "undetected")]
         return Hints(
             light_words(*map(LinearCode, generators)), lambda: np.arange(self.length)[None]
         )

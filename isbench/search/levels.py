@@ -1,0 +1,64 @@
+"""Splitting on a decoder's margin, which needs no fit (subset simulation; Au and Beck).
+
+It is waste-free (Dau and Chopin): a level keeps about an eighth, and a few long chains refill it.
+Trial islands fix the levels, the moves and the number of chains.
+"""
+
+import math
+
+import numpy as np
+
+from isbench.biasing.found import Found
+from isbench.estimation.islands import LEAST_ISLANDS
+from isbench.model.space import Space
+from isbench.search import cooling
+from isbench.search.audit import Reach
+from isbench.search.context import Search, Searched
+from isbench.search.heating import Heating
+from isbench.smc.paths import Splitting
+from isbench.smc.sampler import Pace, Run
+from isbench.smc.schedule import Schedule
+
+PATH = Heating(Splitting(), None, 1.0, 20)
+_STATES, _FALL = 48, 2.0  # of a chain; and of the log mass at a level
+_CHAINS, _FEWEST_CHAINS = 48, 8  # of a first trial; and of an island that has little of the rate
+# An island that keeps few of its first draws' lineages is mostly too low. They number about the
+# chains over the levels, and a few more are needed than an estimate insists on.
+_CHAINS_A_LEVEL, _LINEAGES = 12, 5
+_MOST_ENTRIES = 2**23  # of an island's particles
+
+
+def _most_chains(space: Space) -> int:
+    return max(_MOST_ENTRIES // space.size // _STATES, _FEWEST_CHAINS)
+
+
+def trial(space: Space) -> Run:
+    """It grows until it reaches failures, which takes more where the margin ends on a plateau."""
+    chains = min(_CHAINS, _most_chains(space))
+    while True:
+        done = PATH.run(space, Pace(chains * _STATES, _STATES - 1, _FALL))
+        if len(done.island.failures) or chains == _most_chains(space):
+            return done
+        chains = min(4 * chains, _most_chains(space))
+
+
+def frozen(first: Run, beside: Reach | None = None, missed: float = 0) -> Schedule:
+    """`beside` a blend that is known to miss some share of the rate, it is sized for that share."""
+    island, share = first.island, 1.0
+    assert island.chains
+    if beside is not None:
+        share = max(missed, beside.verdict(island.failures).missed)
+    chains = max(_CHAINS_A_LEVEL * len(first.steps), _LINEAGES * island.chains / max(island.lineages, 1))
+    chains = np.clip(math.ceil(chains * share), _FEWEST_CHAINS, _most_chains(island.space))
+    return first.schedule(int(chains) * _STATES)
+
+
+def alone(first: Run, search: Search) -> Searched:
+    """Unless counting does as well. A step of a chain costs about two plain decisions."""
+    schedule, failures = frozen(first), first.island.failures
+    log_chance = cooling.log_chance_of(
+        failures.log_masses, failures.points.log_scores, first.island.space
+    )
+    islands = max(LEAST_ISLANDS, 0.3 / search.precision**2)
+    search.count_if_under(log_chance, 2 * islands * schedule.cost)
+    return Searched(Found.of(schedules=[schedule]), {"route": "splitting"})
