@@ -2,12 +2,15 @@
 
 import time
 from collections.abc import Callable
+from concurrent.futures import Future
 from dataclasses import dataclass, replace
+from threading import TIMEOUT_MAX, Thread
 from typing import Any
 
 from isbench.arrays import Ints
 from isbench.model.model import Inputs, Model, Outcome
 
+_GRACE = 0.5  # seconds, in which an ordinary batch ends
 _PACES: dict[str | None, float] = {}  # seconds of a decision at the last call, by the model's label
 
 
@@ -46,9 +49,39 @@ def _on_a_worker(function: Any, label: str | None, left: float, pace: float) -> 
     return _Timed(function, label, time.monotonic() + left)
 
 
+@dataclass(frozen=True, eq=False)
+class _Watched:
+    function: Callable[[Inputs, Ints], Outcome]
+    deadline: float
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _watched_for, (self.function, self.deadline - time.monotonic())
+
+    def __call__(self, inputs: Inputs, strata: Ints) -> Outcome:
+        outcome = Future[Outcome]()
+
+        def call() -> None:
+            try:
+                outcome.set_result(self.function(inputs, strata))
+            except Exception as error:
+                outcome.set_exception(error)
+
+        if (left := self.deadline + _GRACE - time.monotonic()) > 0:
+            Thread(target=call, daemon=True).start()
+        try:
+            return outcome.result(min(left, TIMEOUT_MAX))
+        except TimeoutError:
+            raise OutOfTime from None
+
+
+def _watched_for(function: Any, seconds: float) -> _Watched:
+    return _Watched(function, time.monotonic() + seconds)
+
+
 def until(deadline: float, model: Model) -> Model:
     """A user's function cannot be stopped within a call. So a batch that might run past the
-    deadline goes to it in slices of about a second, which is sound since each row stands alone."""
-    if not model.opaque:
-        return model
-    return replace(model, function=_Timed(model.function, model.label, deadline))
+    deadline goes to it in slices of about a second, which is sound since each row stands alone.
+    One frame of a decoder can take longer than that, so it is left behind in a thread."""
+    if model.opaque:
+        return replace(model, function=_Timed(model.function, model.label, deadline))
+    return replace(model, function=_Watched(model.function, deadline)) if model.slow else model

@@ -31,7 +31,7 @@ def with_companion(
     estimate = None if tuned.hopeless else tuned.estimate(own, search.budget, *run)
     if estimate is None:
         return point
-    status, _ = judge(estimate, own, [], chosen_by_user=False)
+    status, _ = judge(estimate, own, [], chosen_by_user=False, own=False)
     others = {name: other_of(estimate, status, own.confidence)}
     others |= others_of(estimate, status, own.confidence)
     details = point.details | details_of(model, estimate)

@@ -54,7 +54,8 @@ def _call_models(experiment: Experiment, sample: list[int]) -> None:
 def _compile(model: Model) -> None:
     """Now, and not in the first point's time."""
     strata, rng = np.zeros(2, dtype=np.intp), np.random.default_rng(0)
-    inputs: Inputs = [block.sample(strata, rng) for block in model.blocks]
+    # Without noise, since a frame that fails can take any time.
+    inputs: Inputs = [block.sample(strata, rng) * block.is_data for block in model.blocks]
     if model.tailored:
         draw = model.tailored().draw(strata, rng)
         inputs, _ = draw.inputs, draw.log_weights

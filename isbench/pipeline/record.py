@@ -91,7 +91,8 @@ def _status(prepared: Prepared, estimate: Estimate | None) -> tuple[Status, list
     if estimate and 0 < estimate.tally.mean < tuned.model.floor:
         doubts.append(f"the noise's density is known only down to rates of {tuned.model.floor:.0e}")
     doubts += tuned.model.doubts(_shares(estimate)) if tuned.model.doubts else []
-    status, warnings = judge(estimate, settings.target, doubts, settings.biasing.kind != "auto")
+    chosen = settings.biasing.kind != "auto"
+    status, warnings = judge(estimate, settings.target, doubts, chosen, tuned.model.opaque)
     if designed and designed.root.outside:
         status = "out-of-bounds"
     elif tuned.searched.cut_short or (status == "ok" and designed and designed.warnings):

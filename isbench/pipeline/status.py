@@ -11,9 +11,9 @@ _RAISE = "Raise target.max_decisions or target.max_seconds"
 
 
 def judge(
-    estimate: Estimate | None, target: Target, doubts: list[str], chosen_by_user: bool
+    estimate: Estimate | None, target: Target, doubts: list[str], chosen_by_user: bool, own: bool
 ) -> tuple[Status, list[str]]:
-    """`doubts` come from outside the estimate's own weights."""
+    """`doubts` come from outside the estimate's own weights. `own` marks a user's own model."""
     if estimate is None:
         return "budget", [f"The budget was spent before the estimate began. {_RAISE}."]
     tally = estimate.tally
@@ -26,13 +26,12 @@ def judge(
         ]
     # A count that is cut short is only short of errors, and its wide interval says so.
     if doubts or (estimate.findings and (estimate.complete or not estimate.plain)):
-        return "unreliable", [_distrust(estimate, doubts, chosen_by_user)]
+        return "unreliable", [_distrust(estimate, doubts, chosen_by_user, own)]
     if not estimate.complete:
         return "budget", [f"{_cut_short(tally.relative_error, target)}. {_RAISE}."]
     if estimate.plain and tally.probability and tally.log_mean > -1e-12:
-        return "ok", [
-            "Every decision was an error. Is the sign right? A margin below 0 is an error."
-        ]
+        sign = " Is the sign right? A margin below 0 is an error." if own else ""
+        return "ok", [f"Every decision was an error.{sign}"]
     return "ok", []
 
 
@@ -45,11 +44,13 @@ def _cut_short(precision: float, target: Target) -> str:
     return f"{reached}, before the run had made sure of it"
 
 
-def _distrust(estimate: Estimate, doubts: list[str], chosen_by_user: bool) -> str:
+def _distrust(estimate: Estimate, doubts: list[str], chosen_by_user: bool, own: bool) -> str:
     """Each remedy is offered only where the run would take it up."""
     findings = "; ".join(doubts + estimate.findings)
     claim = "may be far too low, whatever its interval says"
-    remedy = "Try a model with one way to fail at a time."
+    remedy = (
+        "Try a model with one way to fail at a time." if own else "Try more noise, and a sweep."
+    )
     if estimate.plain:
         claim, remedy = "cannot be trusted", "Try a finer precision."
     elif chosen_by_user:
@@ -68,4 +69,4 @@ def _no_errors(estimate: Estimate, chosen_by_user: bool) -> str:
         return f"{seen}, so there is only an upper bound.{advice}"
     if chosen_by_user:
         return f'{seen}, and biased draws give no bound. Try more bias, or biasing.kind = "auto".'
-    return f"{seen}, though they were biased toward it. This noise may be unable to cause one."
+    return f"{seen} before the budget ran out, and biased draws give no bound. {_RAISE}."

@@ -97,7 +97,11 @@ def result_table(title: str, result: Result, confidence: float, width: int) -> G
     ]
     methods = dict.fromkeys(words.method_text(point) for point in points if point.biasing)
     note = f"{100 * confidence:g} % intervals. Method: {'; '.join(methods) or words.ABSENT}."
-    notes = [note, *map(words.read_text, result.read), *beside.notes(points)]
+    # A curve's other points rest on the audit of its hardest.
+    audited = [point for point in points if point.status == "ok" and "audit" in point.diagnostics]
+    hardest = sorted(audited, key=lambda point: point.estimate or 0)[:1]
+    audits = [words.printable(str(point.diagnostics["audit"])) for point in hardest]
+    notes = [note, *audits, *map(words.read_text, result.read), *beside.notes(points)]
     parts += [Text(line, "dim") for line in notes]
     parts += _beside(points, width)
     if designs := [(point.parameters, point.design) for point in points if point.design]:

@@ -68,6 +68,7 @@ class Fitter:
                 self.slight |= images.inputs
                 chains, again = chains[1:], False
                 continue
+            images = images.widened([way.causes for way in self.cover.fitted])
             members = _like_the_first(chains, images)
             # Where like causes have deceived once, they will again.
             key = images.few, int(chains[members].all_causes.argmax())

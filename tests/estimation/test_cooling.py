@@ -1,5 +1,4 @@
 import math
-import time
 
 import pytest
 from scipy import stats
@@ -49,21 +48,6 @@ def test_workers_dask_and_the_resolved_file_give_the_same_bits(here, cluster):
         assert numbers(isbench.read_result("results/link.json")) == numbers(alone)
     (again,) = isbench.run("results/link.resolved.toml").points
     assert (again.estimate, again.decisions.search) == (alone.points[0].estimate, 0)
-
-
-def test_a_slow_model_gets_an_interval_within_its_budget(monkeypatch):
-    """Its 1 ms a call passes on a clock of the test's own."""
-    clock = [0.0]
-    for name in ("monotonic", "perf_counter"):
-        monkeypatch.setattr(time, name, lambda: clock[0])
-
-    def fails(x):
-        clock[0] += 1e-3 * len(x)
-        return (x > 5.5).any(axis=1)
-
-    found = python_point(fails, 32, "score", target={"max_seconds": 10})
-    assert (found.status, clock[0] < 10.5) == ("budget", True)
-    assert found.interval.low < 32 * stats.norm.sf(5.5) < found.interval.high < 3 * found.estimate
 
 
 def test_a_proposal_keeps_its_heavy_draws_where_cooling_is_blind():

@@ -81,8 +81,10 @@ def test_stored_files_still_open_whole(cli, here, stored):
     document, result = json.loads(stored.read_text()), isbench.read_result(stored.name)
     assert result.experiment == document["experiment"]
     assert plain(result.points) == document["points"]
+    earlier = {"serdes.toml": {"system.rx_ffe.criterion": "least-squares"}}  # the upgrade step
     for name in (f"{stored.stem}.toml", f"{stored.stem}.resolved.toml"):
-        for old, new in zip(result.points, isbench.run(name).points, strict=True):
+        again = isbench.run(name, earlier.get(name)).points
+        for old, new in zip(result.points, again, strict=True):
             assert new.status == old.status
             assert abs(new.estimate - old.estimate) <= 0.1 * old.estimate
     assert cli("plot", stored.name).exit_code == 0

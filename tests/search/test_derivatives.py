@@ -1,7 +1,5 @@
 import numpy as np
 import pytest
-from isbench.optimizers.blackbox.effort import Effort
-from isbench.optimizers.blackbox.shortcuts import by_shortcut
 from scipy import stats
 
 import isbench
@@ -12,6 +10,8 @@ from benchmarks.speed import FIRST_CHECK
 from isbench.estimation.target import Budget
 from isbench.experiment.experiment import load
 from isbench.search.context import Search
+from isbench.search.derivatives import by_derivatives
+from isbench.search.effort import Effort
 from tests.support import CONFIGS, assert_right, python_point
 
 
@@ -30,10 +30,10 @@ def test_a_linear_margin_takes_under_a_thousand_calls_with_all_its_checks():
 @pytest.mark.parametrize(
     ("case", "route", "most"),
     [
-        (HARD_CASES["paraboloid"], "quadric", 5_000),
-        (HARD_CASES["paraboloid, saturating"], "quadric", 5_500),
+        (HARD_CASES["paraboloid"], "cut", 5_000),
+        (HARD_CASES["paraboloid, saturating"], "cut", 5_500),
         (HARD_CASES["smooth score, two peaks"], "peaks", 8_000),
-        (bundled("python-energy"), "quadric", 5_000),
+        (bundled("python-energy"), "cut", 5_000),
         (bundled("python-fading"), "exploration", 100_000),
         (bundled("rls", 4, **AUTO), "peaks", 1_500),
         (bundled("diversity", 5, **AUTO), "peaks", 1_500),
@@ -58,11 +58,12 @@ def test_one_percent_takes_few_calls(case, route, most):
         "plane or fade",
     ],
 )
-def test_no_shortcut_is_taken_past_a_second_way_to_fail(name):
+def test_no_formula_is_believed_past_a_second_way_to_fail(name):
     model = load(HARD_CASES[name].experiment).settings(0).model()
     for seed in range(1_000 if "ball" in name else 100):
         search = Search(np.random.default_rng(seed), Budget.starting_now(10**9, 600), 0.01)
-        assert by_shortcut(search.space(model), Effort(search)) is None
+        short = by_derivatives(search.space(model), Effort(0.01))
+        assert short is None or short.audit is None  # the latter then needs the audit's word
 
 
 @pytest.mark.parametrize("returns", ["margin", "score"])

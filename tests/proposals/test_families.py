@@ -1,26 +1,21 @@
 """Every family's density is the one that it draws from, also after it has been stored."""
 
-from typing import get_args
-
 import numpy as np
 import pytest
-from isbench.proposals.centred import Centred
-from isbench.proposals.context import Context
-from isbench.proposals.fades import Fades
-from isbench.proposals.polar import Polar
 from pydantic import TypeAdapter
 from scipy import stats
 from scipy.special import ndtr, ndtri
 
 from isbench.noise.cells import GRID, grid_cells
-from isbench.proposals import AnyPart, Parts
+from isbench.proposals import AnyPart
 from isbench.proposals.cloud import Cloud
+from isbench.proposals.conditional import Conditional, Context
+from isbench.proposals.events import Events, Sites
+from isbench.proposals.gaussian import Gaussian
 from isbench.proposals.histogram import Histogram, fit_steps
-from isbench.proposals.part import Part
+from isbench.proposals.product import Product
 from isbench.proposals.symbols import Symbols
 from tests.support import space_of
-
-FITTED = [kind for kind in get_args(Parts) if kind.fitted.__func__ is not Part.fitted.__func__]
 
 
 @pytest.fixture(scope="module")
@@ -42,7 +37,7 @@ def probed(fails, blocks, rows):
     space = space_of(fails, blocks)
     points = space.probe(rows).failures
     weights, symbols = np.ones(len(points)), Symbols(space.model)
-    return space, Cloud(points.normals, points.log_scores, weights, 1.0, symbols)
+    return space, Cloud(points.normals, points.log_scores, weights, 1.0, symbols, space.noise)
 
 
 def assert_weighs_rightly(part, space, rate=0.056608):
@@ -53,52 +48,48 @@ def assert_weighs_rightly(part, space, rate=0.056608):
     assert abs(values.mean() - rate) < 4 * values.std() / 200 < 0.35 * rate
 
 
-def test_a_complex_sample_that_plays_its_own_part_gets_its_own_histogram(failures):
-    space, cloud = failures
-    first = cloud[np.hypot(*cloud.normals[:, 3:5].T) > 2.5]
-    parts = list(Polar.fitted(first, space))
-    best = min(parts, key=lambda part: first.loss(part.law(space.model).log_ratio(first.normals)))
-    assert [pairs.real.tolist() for pairs in best.pairs] == [[3], [5]]
-    assert_weighs_rightly(best.refitted(cloud, space), space)
-
-
-@pytest.mark.parametrize(
-    "kind", [kind for kind in FITTED if kind is not Fades], ids=lambda kind: kind.__name__
-)
+@pytest.mark.parametrize("kind", [Gaussian, Product])
 def test_a_fit_gives_the_true_rate(kind, failures):
     space, cloud = failures
-    parts = list(kind.fitted(cloud, space))
+    parts = list(kind.fit(cloud, space))
     assert parts
     for part in parts:
-        assert_weighs_rightly(part.refitted(cloud, space), space)
+        assert_weighs_rightly(part.refit(cloud, space), space)
 
 
 @pytest.mark.parametrize("hops", [2, 3])
-def test_each_fade_gets_an_ellipsoid_of_its_own(hops):
+def test_any_one_of_several_fades_is_fitted(hops):
     def fails(gains):
         return ((np.abs(gains) ** 2).sum(axis=2) < 0.1).any(axis=1)
 
     gains = {"name": "gains", "size": [hops, 2], "complex": True, "power": 1}
     space, cloud = probed(fails, [gains], 60_000)
-    (part,) = Fades.fitted(cloud, space)
-    faded = [(one.directions[one.deviations < 0.4] ** 2).sum(axis=0) for one in part.components]
-    assert sorted(np.round(faded).tolist(), reverse=True) == np.eye(hops).repeat(4, axis=1).tolist()
+    parts = [*Gaussian.fit(cloud, space), *Product.fit(cloud, space)]
+    losses = [cloud.loss(part.law(space.model).log_ratio(cloud.normals)) for part in parts]
     rate = stats.binom.sf(0, hops, stats.gamma.cdf(0.1, 2))
-    assert_weighs_rightly(part.refitted(cloud, space), space, rate)
+    assert min(losses) < np.log(4 * rate)
+    assert_weighs_rightly(parts[np.argmin(losses)], space, rate)
 
 
-def test_failures_that_are_no_fades_get_none(failures):
+def test_a_conditional_fit_gives_the_true_rate(failures):
     space, cloud = failures
-    assert not list(Fades.fitted(cloud, space))
+    shifts = np.linalg.lstsq(Context(space.model).features(cloud.normals), cloud.normals)[0]
+    parts = list(Conditional.about(shifts * Context(space.model).free, cloud, space))
+    assert parts
+    for part in parts:
+        assert_weighs_rightly(part.refit(cloud, space), space)
 
 
-def test_a_centred_fit_gives_the_true_rate(failures):
-    space, cloud = failures
-    context = Context(space.model)
-    shifts = np.linalg.lstsq(context.features(cloud.normals), cloud.normals)[0]
-    part = Centred(shifts=shifts, inner=next(Polar.fitted(cloud, space))).refitted(cloud, space)
-    for one in (part, *part.variants(cloud, space)):
-        assert_weighs_rightly(one, space)
+def test_one_event_draws_all_its_images():
+    """A peak against its bit, anywhere among six, from the first place and one sign alone."""
+    blocks = [
+        {"name": "bits", "size": 6, "kind": "choice", "values": [-1, 1]},
+        {"name": "noise", "size": 6, "sigma": 1.0},
+    ]
+    space = space_of(lambda bits, noise: (bits * noise < -4).any(axis=1), blocks)
+    point, signs = np.eye(12)[0] - 4.3 * np.eye(12)[6], np.array([[1.0, 1], [-1, -1]])
+    event = Events.about(point, point != 0, Sites(space.model, 6), np.arange(6), signs)
+    assert_weighs_rightly(event, space, stats.binom.sf(0, 6, stats.norm.sf(4)))
 
 
 @pytest.mark.parametrize("side", [-1, 1])

@@ -1,18 +1,16 @@
-"""A cut's mass is exact, and its families draw from the densities that they state."""
+"""A cut's mass is exact, and it draws from the density that it states."""
 
 import numpy as np
 import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
-from isbench.proposals.envelopes import Envelopes
-from isbench.proposals.quadric import Quadric
 from pydantic import TypeAdapter
 from scipy import stats
 from scipy.special import expit
 
 import isbench
 from isbench.proposals import AnyPart
-from isbench.proposals.cut import Cut, Level, drawable
+from isbench.proposals.cut import Cut, Level, _Stepped, drawable
 from tests.support import model_of, python_point
 
 MODEL = model_of(
@@ -20,7 +18,7 @@ MODEL = model_of(
 )
 ROTATION = stats.ortho_group(6).rvs(random_state=np.random.default_rng(0))
 PARTS = [
-    Quadric(
+    Cut(
         directions=ROTATION[:2],
         offset=1.0,
         slopes=[1.0, 0.0],
@@ -28,8 +26,13 @@ PARTS = [
         width=0.2,
         doubt=0.1,
     ),
-    Envelopes(
-        directions=ROTATION[:5], pairs=2, curvatures=[1.0, 2.0, -0.3], offset=-2.0, width=0.3
+    Cut(
+        directions=ROTATION[:3],
+        offset=-2.0,
+        slopes=[0.0] * 3,
+        curvatures=[1.0, 2.0, -0.3],
+        width=0.3,
+        doubt=0.1,
     ),
 ]
 
@@ -42,10 +45,10 @@ def test_the_mass_is_the_integral(offset, slope, curvature, width):
     grid = np.linspace(-36, 36, 720_001)
     integral = np.trapezoid(stats.norm.pdf(grid) * expit(-level.at(grid[:, None]) / width), grid)
     assume(integral > 1e-250)
-    assert Cut(level, width).log_mass == pytest.approx(np.log(integral), abs=1e-6)
+    assert _Stepped(level, width).log_mass == pytest.approx(np.log(integral), abs=1e-6)
 
 
-@pytest.mark.parametrize("part", PARTS, ids=lambda part: part.kind)
+@pytest.mark.parametrize("part", PARTS)
 def test_the_weights_give_the_true_chance_of_a_ball(part):
     law = TypeAdapter(AnyPart).validate_python(part.model_dump()).law(MODEL)
     normals = law.sample(400_000, np.random.default_rng(0))
@@ -53,7 +56,7 @@ def test_the_weights_give_the_true_chance_of_a_ball(part):
     assert abs(values.mean() - stats.chi2.cdf(3, 6)) < 4 * values.std() / values.size**0.5 < 0.015
 
 
-@pytest.mark.parametrize("part", PARTS, ids=lambda part: part.kind)
+@pytest.mark.parametrize("part", PARTS)
 @pytest.mark.parametrize(
     "damage", [{"offset": 1e6}, {"curvatures": [-2.0, -2.0]}, {"directions": 2 * ROTATION}]
 )

@@ -1,0 +1,79 @@
+"""The audit starts from a blend that knows one way to fail, and must find the other."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from benchmarks.exact import Q
+from isbench.proposals.faces import Faces
+from isbench.search.audit import Audit, Reach
+from isbench.search.effort import Effort
+from isbench.search.ways import Cover, Way
+from tests.support import assert_right, point, space_of
+
+BLOCKS = [
+    {"name": "x", "size": 24, "sigma": 1.0},
+    {"name": "bits", "size": 12, "kind": "choice", "values": [0, 1]},
+]
+PLANE = {"kind": "faces", "directions": np.eye(36)[:1].tolist(), "distances": [6.0], "doubt": 0.05}
+RATE = 2e-10  # of each hidden way, beside the plane's 1e-9
+HIDDEN = {
+    "the opposite peak": lambda x, bits: x[:, 0] < -stats.norm.isf(RATE),
+    "a run": lambda x, bits: x[:, 4:8].min(axis=1) > stats.norm.isf(RATE**0.25),
+    "an energy": lambda x, bits: (x[:, 8:] ** 2).sum(axis=1) > stats.chi2.isf(RATE, 16),
+    "a fade": lambda x, bits: (x[:, 1:3] ** 2).sum(axis=1) < stats.chi2.ppf(RATE, 2),
+    "a ratio": lambda x, bits: x[:, 1] ** 2 > stats.f.isf(RATE, 1, 6) * (x[:, 2:8] ** 2).mean(1),
+    "a pattern": lambda x, bits: bits.all(axis=1) & (x[:, 5] > stats.norm.isf(RATE * 2**12)),
+}
+
+
+def plane(x, bits):
+    return x[:, 0] > 6
+
+
+def knowing_the_plane(fails):
+    space = space_of(fails, BLOCKS)
+    way = Way.known(Faces.model_validate(PLANE), space, 0.0)
+    return space, Cover((Way(**vars(way) | {"causes": np.arange(36) == 0}),))
+
+
+@pytest.mark.parametrize("name", HIDDEN)
+def test_a_hidden_way_is_met_and_counted(name):
+    system = {"kind": "python", "returns": "score"}
+    system["function"] = lambda x, bits: plane(x, bits) | HIDDEN[name](x, bits)
+    stored = {"kind": "fitted", "found": {"parts": [PLANE], "confirmed": True}}
+    found = point(system, BLOCKS, biasing=stored, target={"precision": 0.02, "max_seconds": 600})
+    assert_right(found, Q(6) + RATE)
+
+
+def test_a_whole_cover_passes_with_a_stated_power():
+    space, cover = knowing_the_plane(plane)
+    audit = Audit(space, Effort(0.01))
+    assert audit.left == 1
+    assert audit.power.statement(cover) == "The audit could have missed a further way to fail."
+    assert audit.strays(cover) is None
+    assert audit.left == 0
+    assert "with 1 % of the rate, if it were a peak, " in audit.power.statement(cover)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_stated_power_holds_on_a_real_way(seed):
+    """A peak in a pattern of 8 symbols, with a fifth of the rate, is the hardest that it names."""
+    rng = np.random.default_rng(seed)
+    pattern, place, level = rng.integers(2, size=8), rng.integers(1, 24), stats.norm.isf(RATE * 256)
+
+    def hidden(x, bits):
+        return (bits[:, 2:10] == pattern).all(axis=1) & (x[:, place] > level)
+
+    space, cover = knowing_the_plane(lambda x, bits: plane(x, bits) | hidden(x, bits))
+    strays = Audit(space, Effort(0.01)).strays(cover)
+    assert hidden(*space.inputs(strays.points.normals)).all()
+
+
+def test_splitting_on_the_weight_measures_the_fringe():
+    """The blend's plane lies too far out, and has only a quarter of the rate."""
+    space, cover = knowing_the_plane(lambda x, bits: x[:, 0] + 0.3 * x[:, 1] > 6)
+    reach = Reach.of(space, cover.blend, 1.0, Effort(0.01))
+    verdict = reach.fringe(reach.fair_sample(cover, 24))
+    assert verdict.strays is not None
+    assert verdict.missed > 10 * reach.tolerated
