@@ -118,7 +118,7 @@ def decoder():
             schedule="parallel" if "schedule" in keys else "serial",
             input_vector_type="received_vector",
         )
-        started, sigma = time.perf_counter(), receiver.law.sigma
+        started, sigma = time.perf_counter(), receiver.channel.law.sigma
         for _ in range(300):
             frame = 2 * (1 + sigma * rng.standard_normal(checks.length)) / sigma**2
             peer.update_channel_probs(1 / (1 + np.exp(np.abs(frame))))

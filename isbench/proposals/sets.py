@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.sparse import csr_array
 from scipy.special import ndtri
 
 from isbench.arrays import Bools, Floats, Ints, bisect
@@ -92,6 +93,21 @@ class Sets:
         for places in symmetries if len(self) else ():
             least = np.minimum(least, np.add.reduceat(keys[places][self.inputs], self.starts[:-1]))
         return least
+
+    def likeness(self, others: "Sets", symmetries: Ints) -> Floats:
+        """For each, the largest cosine between one of its images and one of the others."""
+        best, size = np.zeros(len(self)), symmetries.shape[1]
+        if not (len(self) and len(others)):
+            return best
+        theirs = others._directions(others.inputs, size).T.tocsr()
+        for places in symmetries:
+            cosines = self._directions(places[self.inputs], size) @ theirs
+            best = np.maximum(best, cosines.max(axis=1).toarray().ravel())
+        return best
+
+    def _directions(self, inputs: Ints, size: int) -> csr_array:
+        values = self.shapes / np.sqrt(self.sizes)[self.owners]
+        return csr_array((values, inputs, self.starts), shape=(len(self), size))
 
     def besides(self, known: "Sets", narrow: NarrowWays) -> "Sets":
         """Those that are no image of a known set, or of each other."""

@@ -19,6 +19,9 @@ _REACH, _WIDE_BATCHES = 24.0, 2
 # more where cooling has found far less than the sets, and so could not make up for any.
 _CALM, _CALM_UNAIDED, _MOST_BATCHES, _BRIEF = 2, 15, 400, 6
 _HELPED = math.log(1e4)  # sets this far below the rate play no part, however other noise helps
+# Sets this far below it fail only with much help from other noise, and cooling sees such failures.
+_BROAD = math.log(30)
+_LARGE, _ALIKE, _FAR_NEARER = 16, 0.85, 6.0  # inputs; a cosine; and a fall of the squared distance
 
 
 class Census:
@@ -71,11 +74,23 @@ class Census:
         self._tried = np.append(self._tried, prints[new])
         for picks in np.split(firsts[new], [400]):
             failing, depths = that_fail(self.space, sets[picks], np.sqrt(self.limit(reach)))
+            failing, depths = self._novel(failing, depths)
             self.sets, self.depths = self.sets + failing, np.append(self.depths, depths)
             self._own = np.append(self._own, own_causes(self.space, failing, depths))
             self._prints = np.append(self._prints, failing.prints(self.narrow.symmetries))
         self.sightings = np.pad(self.sightings, (0, len(self.sets) - self.sightings.size))
         return np.flatnonzero(np.isin(self._prints, prints))
+
+    def _novel(self, sets: Sets, depths: Floats) -> tuple[Sets, Floats]:
+        """A large set with a bit or two more or less is the same way to fail, and there is no end
+        of those. So they are left out, unless they are far nearer than the known ones."""
+        large = np.flatnonzero((sets.sizes >= _LARGE) & (not self.narrow.words))
+        kept, squares = np.ones(len(sets), dtype=bool), (sets.sizes * depths**2)[large]
+        for band in np.unique(squares // _FAR_NEARER):
+            own = large[squares // _FAR_NEARER == band]
+            known = self.sets[np.flatnonzero(self.squares < (band + 2) * _FAR_NEARER)]
+            kept[own] = sets[own].likeness(known, self.narrow.symmetries) < _ALIKE
+        return sets[np.flatnonzero(kept)], depths[kept]
 
     def complete(self, log_rate: float, wanted: float, brief: bool = False) -> bool:
         """Searches until at most the `wanted` share of the chance is in sets that were met once.
@@ -88,6 +103,8 @@ class Census:
             if met.size:
                 met = np.union1d(met, self.meet(_led_to(self, met), reach))
             if not len(self.sets) or self.log_rate + _HELPED < log_rate:
+                return True
+            if batch >= _WIDE_BATCHES and self.log_rate + _BROAD < log_rate:
                 return True
             self.sightings[met] += 1
             calm = calm + 1 if self.met_once <= wanted else 0

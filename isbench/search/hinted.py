@@ -19,7 +19,7 @@ from isbench.proposals.cloud import Cloud
 from isbench.proposals.part import Blend, Part
 from isbench.proposals.shifts import Shifts
 from isbench.proposals.symbols import Symbols
-from isbench.search import cooling, faults, heating, levels
+from isbench.search import cooling, fades, faults, heating, levels
 from isbench.search.audit import Reach
 from isbench.search.census import Census
 from isbench.search.context import BudgetSpent, Search, Searched
@@ -40,6 +40,7 @@ _NO_SETS = (
     "Cooling found the whole rate. No small sets of bits were tried, so a floor that lies far below "
     "the failures of louder noise may be missed."
 )
+_FADES = "The fades are drawn deeper. Cooling answers for the failures that this hardly draws."
 _MORE = (
     "The search was still finding new sets of bits that matter, so the rate may be several times "
     "higher. Raise target.max_seconds."
@@ -54,8 +55,17 @@ def by_hints(space: Space, search: Search, effort: Effort) -> Searched | None:
         return None
     log_chance = cooling.log_chance_of(failures.log_masses, failures.points.log_scores, space)
     search.count_if_under(log_chance, COST + 1_000 / search.precision**2)
-    if narrow.suggest is None:
+    if narrow.suggest is not None:
+        return _with_sets(path, first, search, effort)
+    if (reach := fades.fitted(space, failures.points, effort)) is None:
         return _alone(path, first, search, _BY_MARGIN if narrow.by_margin else _NO_SETS)
+    return Searched(_beside(path, first, reach, 0).but(audit=_FADES), {"route": "cooling"})
+
+
+def _with_sets(path: Heating, first: Run, search: Search, effort: Effort) -> Searched:
+    space, failures = first.island.space, first.island.failures
+    narrow = space.model.narrow
+    assert narrow is not None
     census, found = Census(space, narrow), list[tuple[Reach, float]]()
     wanted = max(2 * effort.precision, 0.05)
     try:
@@ -96,19 +106,16 @@ def _first_trial(space: Space, effort: Effort) -> tuple[Heating, Run]:
 def _shortest(space: Space, effort: Effort) -> Heating:
     """A few fades are far quicker to cool than all the noise, where they can cause the failures."""
     paths = [heating.easiest(space, effort.splitting)]
-    for block, columns in zip(space.model.blocks[1:], space.model.columns[1:], strict=True):
-        if not block.is_data:
-            inputs = np.isin(np.arange(space.size), np.arange(space.size)[columns])
-            own = heating.climb(space, heating.ladder(inputs), None)
-            paths += [own] if own and own.share >= paths[0].share / 4 else []
+    if fades.among(space).any():
+        own = heating.climb(space, heating.ladder(fades.among(space)), None)
+        paths += [own] if own and own.share >= paths[0].share / 4 else []
     return min(paths, key=lambda path: path.steps)
 
 
 def _beside(path: Heating, first: Run, reach: Reach, missed: float) -> Found:
-    """Where codewords are seen to leave nothing out, the least of islands only keep watch."""
-    narrow = reach.space.model.narrow
+    """Where codewords or fades are seen to leave nothing out, the least of islands only keep watch."""
     schedule = _frozen(path, first, reach, missed)
-    if not (narrow and narrow.words) or path is levels.PATH:
+    if not _is_plain(reach.space) or path is levels.PATH:
         return cooling.beside(reach, schedule)
     if max(missed, reach.verdict(first.island.failures).missed) > _SLIGHT:
         return cooling.beside(reach, schedule)
@@ -144,12 +151,16 @@ def _with_fault(
     return Reach.of(space, Blend.of(parts, space.model), _GOOD_ENOUGH * 3, effort) or reach
 
 
+def _is_plain(space: Space) -> bool:
+    """Its ways to fail are no trapping sets, which only the decoder's own failures show."""
+    narrow = space.model.narrow
+    return narrow is not None and (narrow.words or narrow.suggest is None)
+
+
 def _plenty(space: Space) -> int:
     """A short model is quicker, and its ways to fail are harder to tell from its graph. Its search
-    gets more particles, draws and attempts, in proportion. Codewords are plain to see."""
-    narrow = space.model.narrow
-    plain = narrow is not None and (narrow.words or narrow.suggest is None)
-    return 1 if plain else int(np.clip(200 / space.model.blocks[0].size, 1, 6))
+    gets more particles, draws and attempts, in proportion."""
+    return 1 if _is_plain(space) else int(np.clip(200 / space.model.blocks[0].size, 1, 6))
 
 
 def _audited(

@@ -48,7 +48,9 @@ def frozen(first: Run, beside: Reach | None = None, missed: float = 0) -> Schedu
     assert island.chains
     if beside is not None:
         share = max(missed, beside.verdict(island.failures).missed)
-    chains = max(_CHAINS_A_LEVEL * len(first.steps), _LINEAGES * island.chains / max(island.lineages, 1))
+    chains = max(
+        _CHAINS_A_LEVEL * len(first.steps), _LINEAGES * island.chains / max(island.lineages, 1)
+    )
     chains = np.clip(math.ceil(chains * share), _FEWEST_CHAINS, _most_chains(island.space))
     return first.schedule(int(chains) * _STATES)
 

@@ -29,7 +29,9 @@ def test_ratios_are_those_of_the_whole_constellation(bits, exact, kind, sigma):
     offsets = (gains * modem.levels[sent] + noise)[:, None] - gains[:, None] * modem.levels[pairs]
     logs = -((offsets / sigma) ** 2) / 2 if kind == "gaussian" else -abs(offsets) * 2**0.5 / sigma
     logs, total = logs.sum(axis=2), special.logsumexp if exact else np.max
-    ratios = [total(logs[:, own == 0], axis=1) - total(logs[:, own == 1], axis=1) for own in labels.T]
+    ratios = [
+        total(logs[:, own == 0], axis=1) - total(logs[:, own == 1], axis=1) for own in labels.T
+    ]
     expected = np.transpose(ratios) * (1 - 2 * labels[sent @ [modem.levels.size, 1]])
     found = modem.ratios(law, noise, sent if bits > 2 else None, gains)
     assert np.allclose(found, expected, rtol=1e-3, atol=1e-3)
@@ -64,4 +66,6 @@ def test_the_copies_of_a_bit_add_up(sent):
     matching, ratios = RateMatching(8, np.array(sent), np.array([7])), np.arange(len(sent)) + 1.0
     expected = [*np.bincount(sent, ratios, 7), KNOWN]
     assert matching.recovered(ratios[None])[0].tolist() == expected
-    assert sorted(matching.places(np.array([1, 2]))) == [i for i, b in enumerate(sent) if b in (1, 2)]
+    assert sorted(matching.places(np.array([1, 2]))) == [
+        i for i, b in enumerate(sent) if b in (1, 2)
+    ]

@@ -37,7 +37,10 @@ def encoded_by_py3gpp(message, graph, sizes):
         (100, 132, 2, "16qam"),  # with core parity that is not sent
         (570, 1152, 2, "64qam"),
         (650, 1000, 2, "256qam"),
-        *((size, size * 5 // 8 * 2, 1, "qpsk") for size in (300, 330, 350, 390, 440, 470, 520, 570)),
+        *(
+            (size, size * 5 // 8 * 2, 1, "qpsk")
+            for size in (300, 330, 350, 390, 440, 470, 520, 570)
+        ),
     ],
 )
 def test_an_ldpc_code_block(information, length, graph, modulation):
@@ -93,7 +96,9 @@ def test_polar_puncturing_and_shortening(length, share, rate):
 def test_the_labels_of_a_constellation(modulation):
     modem = Modem(BITS[modulation])
     bits = random_bits(200 * modem.bits)
-    numbers = bits.reshape(200, modem.depth, 2).transpose(0, 2, 1) @ 2 ** np.arange(modem.depth)[::-1]
+    numbers = (
+        bits.reshape(200, modem.depth, 2).transpose(0, 2, 1) @ 2 ** np.arange(modem.depth)[::-1]
+    )
     expected = py3gpp.nrSymbolModulate(bits, modulation.upper())
     assert modem.levels[numbers] @ [1, 1j] == pytest.approx(expected)
 

@@ -1,7 +1,7 @@
 """Any binary linear code, by a dense generator."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.random import Generator
@@ -11,6 +11,7 @@ from isbench.files.matrices.checks import Checks
 
 MOST_ENTRIES = 2**26  # of a generator
 _WORK, _MOST_TRIALS = 1e8, 300  # words of 64 bits that are added in one search for light words
+_OF_A_WEIGHT = 250  # words that are suggested
 _KEPT = 40  # the lightest words of one information set
 
 
@@ -62,10 +63,11 @@ def _orthogonal(rows: list[int], length: int) -> Bools:
 class LinearCode:
     generator: Bools  # [message bit, bit], of full rank
 
-    @classmethod
-    def of_checks(cls, checks: Checks) -> "LinearCode":
+    @staticmethod
+    @lru_cache(maxsize=2)
+    def of_checks(checks: Checks) -> "LinearCode":
         rows = np.split(checks.bits, checks.starts[1:-1])
-        return cls(
+        return LinearCode(
             _orthogonal([sum(1 << bit for bit in row.tolist()) for row in rows], checks.length)
         )
 
@@ -114,14 +116,27 @@ class LinearCode:
             rows[width - 1 - last] = basis[last] % 2**width
         return _as_rows(rows, width)
 
-    def light_words(self, rng: Generator) -> Bools:
+    def light_words(self, rng: Generator, seldom: Floats | None = None) -> Bools:
         """Distinct ones, the lightest first: sums of one or two rows of the generator, made
-        systematic on random information sets (Lee and Brickell's search)."""
+        systematic on random information sets (Lee and Brickell's search).
+
+        Bits join a set the sooner, the more `seldom` they are in light words.
+        """
         from isbench.coding.codes import linear_loops
 
         trials = int(np.clip(_WORK / self.information / self.packed.size, 1, _MOST_TRIALS))
-        orders = rng.permuted(np.tile(np.arange(self.length), (trials, 1)), axis=1)
+        waits = rng.standard_exponential((trials, self.length))
+        orders = np.argsort(waits if seldom is None else waits / seldom, axis=1)
         packed = np.unique(linear_loops.lightest(self.packed, orders, _KEPT), axis=0)
         words = np.unpackbits(packed.view(np.uint8), axis=1, count=self.length, bitorder="little")
         words = rng.permutation(words[words.any(axis=1)])
         return words[np.argsort(words.sum(axis=1), kind="stable")].view(bool)
+
+    def light_sets(
+        self, rng: Generator, weights: int = 3, seldom: Floats | None = None
+    ) -> list[Ints]:
+        """The ones of some words of each of the lightest weights."""
+        words = self.light_words(rng, seldom)
+        sums = words.sum(axis=1)
+        kept = [words[sums == weight][:_OF_A_WEIGHT] for weight in np.unique(sums)[:weights]]
+        return [np.flatnonzero(word) for word in np.vstack(kept)]

@@ -6,11 +6,17 @@ import numpy as np
 from numpy.random import Generator
 
 from isbench.arrays import Ints
+from isbench.coding.codes.frame import Frame
+from isbench.coding.codes.linear import LinearCode, rank_of
 from isbench.files.matrices.checks import Checks
 
 _WORK, _MOST_TRIALS = 2e8, 12_000  # edges visited in one batch of suggestions
 _OF_A_KIND = 300  # sets of one size and number of odd checks, in one batch
 _SLACK = 2  # odd checks more than the fewest at that size
+_MOST_ENTRIES, _WEIGHTS = (
+    2**22,
+    12,
+)  # of a generator that is searched; and the lightest of its words
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,3 +37,16 @@ class TrappingSets:
                 distinct = np.unique(np.sort(sets[own == count, :size]), axis=0)
                 found += list(rng.permutation(distinct)[:_OF_A_KIND])
         return found
+
+
+def light_words(frame: Frame, rng: Generator) -> list[Ints]:
+    """Where bits have a single check, as in 5G, a few others and those that they turn make a light
+    codeword, which is too large to be grown. It is light by the bits that are sent."""
+    checks, sent = frame.checks, np.unique(frame.sent)
+    degrees = np.bincount(checks.bits, minlength=checks.length)[sent]
+    if degrees.min() > 1 or frame.rate * frame.sent.size * checks.length > _MOST_ENTRIES:
+        return []
+    code = LinearCode(LinearCode.of_checks(checks).generator[:, sent])
+    if rank_of(code.generator) < code.information:  # some word is wholly punctured
+        return []
+    return [sent[own] for own in code.light_sets(rng, _WEIGHTS, np.maximum(degrees, 1.0) ** 2)]

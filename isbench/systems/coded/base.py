@@ -33,7 +33,6 @@ from isbench.systems.base import Link, check_inputs
 from isbench.user_code import label_of
 
 _TRIED = np.array([0.3, 1.0, 2.0, 4.0])  # normal scores at which symmetry is tested
-_WEIGHTS, _OF_A_WEIGHT = 3, 250  # the lightest ones, and their words, in one batch of suggestions
 
 
 def decoders(*names: str) -> tuple[Any, ...]:
@@ -157,7 +156,9 @@ class CodedLink(Link):
         push = max(float(flip[0]), -NORMAL_REACH / 4)
         by_margin = decoder.graded and not channel.hard
         if not channel.steady or (hints := self.hints()) is None:
-            return NarrowWays(None, push, lambda: np.arange(matching.sent.size)[None], False, by_margin)
+            return NarrowWays(
+                None, push, lambda: np.arange(matching.sent.size)[None], False, by_margin
+            )
         symmetries = lambda: matching.on_places(hints.symmetries())  # noqa: E731
         suggest = partial(_on_places, hints, matching)
         return NarrowWays(suggest, push, symmetries, hints.words, by_margin)
@@ -200,15 +201,7 @@ def check_dense(key: str, rows: int, columns: int) -> None:
 
 
 def light_words(*codes: LinearCode) -> Callable[[int, Generator], list[Ints]]:
-    def suggest(largest: int, rng: Generator) -> list[Ints]:
-        found = list[Ints]()
-        for words in (code.light_words(rng) for code in codes):
-            weights = words.sum(axis=1)
-            for weight in np.unique(weights)[:_WEIGHTS]:
-                found += map(np.flatnonzero, words[weights == weight][:_OF_A_WEIGHT])
-        return found
-
-    return suggest
+    return lambda largest, rng: [word for code in codes for word in code.light_sets(rng)]
 
 
 def _on_places(hints: Hints, matching: RateMatching, largest: int, rng: Generator) -> list[Ints]:

@@ -1,7 +1,7 @@
 """The `ldpc` system."""
 
 from collections.abc import Mapping
-from functools import cached_property, lru_cache, partial
+from functools import cached_property, partial
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -13,7 +13,7 @@ from isbench.coding import failures
 from isbench.coding.codes.frame import Frame
 from isbench.coding.codes.linear import LinearCode
 from isbench.coding.codes.symmetry import symmetries
-from isbench.coding.codes.trapping import TrappingSets
+from isbench.coding.codes.trapping import TrappingSets, light_words
 from isbench.coding.decoders.propagation import Propagation, Quantization
 from isbench.coding.matching import RateMatching
 from isbench.errors import Refusal
@@ -123,7 +123,7 @@ class Ldpc(CodedLink):
     def encoding(self) -> Encoding:
         whole, frame = self.checks, self._frame
         check_dense("system.decoder", whole.length - rank(whole), whole.length)
-        own = _encoder(frame.checks).generator
+        own = LinearCode.of_checks(frame.checks).generator
         generator = np.zeros((len(own), whole.length), dtype=bool)
         generator[:, self._bits] = own
         counted = partial(np.take, indices=self._bits[frame.counted], axis=1)
@@ -146,7 +146,7 @@ class Ldpc(CodedLink):
             return whole
 
         def suggest(largest: int, rng: Generator) -> list[Ints]:
-            return [bits[own] for own in sets(largest, rng)]
+            return [bits[own] for own in sets(largest, rng) + light_words(frame, rng)]
 
         return Hints(suggest, permutations, words=False)
 
@@ -157,9 +157,6 @@ class Ldpc(CodedLink):
     @property
     def positions(self) -> Ints | None:
         return None if self.runs_user_code else np.flatnonzero(~self._shortened)
-
-
-_encoder = lru_cache(maxsize=2)(LinearCode.of_checks)  # one for all points of a sweep
 
 
 def _dense(checks: Checks) -> Bools:

@@ -107,7 +107,10 @@ class Polar(CodedLink):
         if not self.runs_user_code and (self.measure != "undetected" or self.crc == "none"):
             return None
         inner = self.code.words(np.eye(self._free_count, dtype=bool))
-        generators = [self.code.generator, *[inner] * (self.crc != "none" and self.measure != "undetected")]
+        generators = [
+            self.code.generator,
+            *[inner] * (self.crc != "none" and self.measure != "undetected"),
+        ]
         return Hints(
             light_words(*map(LinearCode, generators)), lambda: np.arange(self.length)[None]
         )
