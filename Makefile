@@ -9,7 +9,7 @@ READY := $(VENV)/.ready
 CONFIGS := $(wildcard configs/*.toml)
 PAPERS := $(filter $(foreach name,cdma design detection diversity epsilon filter pam rls,configs/$(name)%),$(CONFIGS))
 
-.PHONY: run test lint papers results calibration benchmark clean
+.PHONY: run test lint papers results calibration short-calibration benchmark clean
 # A run that fails or is cut writes what it has; that must not pass for a finished result.
 .DELETE_ON_ERROR:
 .SECONDEXPANSION:
@@ -35,12 +35,17 @@ results: $(READY)
 calibration: $(READY)
 	$(BIN)/python -m benchmarks.calibration $(FLAGS)
 
+short-calibration: $(READY)
+	$(BIN)/python -m benchmarks.calibration --short $(FLAGS)
+
 benchmark: $(READY)-benchmark
 	$(BIN)/python -m benchmarks.ratios
 	$(BIN)/python -m benchmarks.peers
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.ways
 	$(BIN)/python -m benchmarks.own_links
+	$(BIN)/python -m benchmarks.hidden_ways
+	$(BIN)/python -m benchmarks.random_links
 
 # The data and model files beside an experiment that it names.
 named = $(foreach file,$(filter-out %.toml,$(wildcard configs/*.*)),$(shell grep -sqF '$(notdir $(file))' $(1) && echo $(file)))

@@ -14,24 +14,35 @@ import numpy as np
 from scipy.stats import binom
 
 from benchmarks.calibration_cases import CASES, PRECISIONS
-from benchmarks.runs import FIRST_SEED, Seeds, Table, calls, in_parallel, seconds
+from benchmarks.runs import (
+    FIRST_SEED,
+    Seeds,
+    Table,
+    calls,
+    in_parallel,
+    seconds,
+    tally_work,
+    without_fits,
+    work_of,
+)
 from isbench.execution.executor import code_digest
 
-SEEDS, SLOW_SEEDS, SLOW = 200, 40, 1.0  # the latter for a case that takes over so many seconds
+LONG, SHORT = (40, 200), (2, 6)  # seeds of a slow case, and of a quick one
+SLOW = 1.0  # seconds
 COVERAGE, MOST_WRONG, MOST_FALSE_ALARMS = (0.94, 0.96), 1 / 2_000, 0.02
 FAMILY_LEVEL = 0.01  # of the binomial tests of all cases together
 COUNTS = ("runs", "ok", "held", "wrong", "unreliable")
 
 
-def calibrate(kind, name, most=SEEDS, first_seed=FIRST_SEED):
+def calibrate(kind, name, counts=LONG, first_seed=FIRST_SEED):
     """A row of the table. The seeds take the kind's precisions in turn."""
-    case, precisions = CASES[kind][name], PRECISIONS[kind]
+    case, precisions, (least, most) = CASES[kind][name], PRECISIONS[kind], counts
 
     def run(seed):
         point = case.run(seed=seed, target__precision=precisions[seed % len(precisions)])
-        return type(point)(**vars(point) | {"biasing": {}, "optimizer": {}})
+        return without_fits(point)
 
-    points = in_parallel(run, range(first_seed, first_seed + min(most, SLOW_SEEDS)))
+    points = in_parallel(run, range(first_seed, first_seed + least))
     if np.mean([seconds(point) for point in points]) < SLOW:
         points += in_parallel(run, range(first_seed + len(points), first_seed + most))
     seeds = Seeds(case.rate, points)
@@ -48,6 +59,7 @@ def calibrate(kind, name, most=SEEDS, first_seed=FIRST_SEED):
         "worst_error": f"{seeds.worst:.1f}",
         "median_calls": round(np.median([calls(point) for point in points])),
         "mean_seconds": f"{np.mean([seconds(point) for point in points]):.2g}",
+        **work_of(points),
         "source": code_digest()[:12],
     }
 
@@ -88,6 +100,7 @@ def summarise(rows):
         table.row(
             kind, len(own), f"{runs:,}", f"{held / ok:.1%}", wrong, f"{unreliable / runs:.2%}"
         )
+    tally_work(rows)
 
 
 def saved(path):
@@ -108,19 +121,24 @@ def save(rows, path):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=SEEDS, help="of a quick case")
+    parser.add_argument("--short", action="store_true", help="a few seeds, for daily use")
+    parser.add_argument("--seeds", type=int, help="of every case")
     parser.add_argument("--first-seed", type=int, default=FIRST_SEED)
     parser.add_argument("--only", default="", help="a regular expression on kind: link")
-    parser.add_argument("--out", type=Path, default=Path("results/calibration.csv"))
+    parser.add_argument(
+        "--out", type=Path, help="results/calibration.csv, or short-calibration.csv"
+    )
     arguments = parser.parse_args()
-    rows = saved(arguments.out)
+    counts = (arguments.seeds,) * 2 if arguments.seeds else SHORT if arguments.short else LONG
+    out = arguments.out or Path(f"results/{'short-' * arguments.short}calibration.csv")
+    rows = saved(out)
     for kind, name in (order := [(kind, name) for kind, own in CASES.items() for name in own]):
         done = any((row["kind"], row["link"]) == (kind, name) for row in rows)
         if not done and re.search(arguments.only, f"{kind}: {name}"):
-            rows.append(calibrate(kind, name, arguments.seeds, arguments.first_seed))
+            rows.append(calibrate(kind, name, counts, arguments.first_seed))
             print(*list(rows[-1].values())[1:-1], sep=" | ", file=sys.stderr, flush=True)
             rows.sort(key=lambda row: order.index((row["kind"], row["link"])))
-            save(rows, arguments.out)
+            save(rows, out)
     summarise(rows)
     missed = shortfalls(rows)
     print("\n".join(["", *(missed or ["No case falls short."])]))

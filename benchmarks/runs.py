@@ -77,6 +77,13 @@ def work_of(points):
     return {"families": " ".join(sorted(families)), "probes": " ".join(sorted(probes))}
 
 
+def without_fits(point):
+    """Small enough to keep by the thousand, with what `work_of` reads."""
+    parts = point.biasing.get("found", {}).get("parts", [])
+    found = {"parts": [{"kind": part["kind"]} for part in parts]}
+    return replace(point, biasing={"kind": point.biasing.get("kind"), "found": found})
+
+
 def tally_work(rows):
     for key in ("families", "probes"):
         counts = Counter(name for row in rows for name in row[key].split())
@@ -147,8 +154,7 @@ def in_parallel(function, items):
 
 def over_seeds(case, seeds: Iterable[int], **overrides):
     def run(seed):
-        point = case.run(seed=seed, **overrides)
-        return replace(point, biasing={"kind": point.biasing.get("kind")})
+        return without_fits(case.run(seed=seed, **overrides))
 
     return Seeds(case.rate, in_parallel(run, seeds))
 

@@ -12,15 +12,17 @@ from benchmarks.runs import Table, bundled, calls, main, over_seeds, rounded, se
 
 MOST_CALLS = {"packet": 1e6, "bch": 1e6, "parity": 3e6, "knee": 3e6, "ofdm": 5e6}
 BLACK_BOXES = {"linear": 12_000, "laplace": 130_000, "fading": 290_000, "hamming": 15_000}
-PACKET = """
+WIDE = """
 [system]
 kind = "python"
 function = "link.py:fails"
-returns = "score"
+returns = "{}"
 [[noise]]
 name = "x"
-size = 2000
+size = 20000
 sigma = 1
+[target]
+precision = 0.1
 """
 
 
@@ -55,12 +57,16 @@ def black_boxes():
 
 
 def memory():
-    table = Table("2,000 inputs", "peak memory, MB")
-    links = {"packet": "(x > 7.2).any(axis=1)", "one way across all": "x.sum(axis=1) > 268"}
-    for name, test in links.items():
+    table = Table("20,000 inputs", "peak memory, MB")
+    links = {
+        "a linear margin": ("margin", "6 - x.sum(axis=1) / 141.42"),
+        "a packet": ("score", "(x > 7.2).any(axis=1)"),
+        "one way across all": ("score", "x.sum(axis=1) > 850"),
+    }
+    for name, (returns, test) in links.items():
         with tempfile.TemporaryDirectory() as folder:
             Path(folder, "link.py").write_text(f"def fails(x): return {test}")
-            Path(folder, "link.toml").write_text(PACKET)
+            Path(folder, "link.toml").write_text(WIDE.format(returns))
             peak = run(Path(folder, "link.toml"))
         table.row(name, f"{peak:.0f}", met=peak < 1000)
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks.exact import flit_lost
+from benchmarks.hidden_ways import frame
 from benchmarks.random_links import random_link
 from benchmarks.random_ways import APART, SHARING
 from tests.support import COUNTING, assert_right
@@ -22,6 +23,12 @@ def test_a_ways_formula_agrees_with_counting(kind):
 def test_a_links_rate_is_that_of_its_ways_together(number):
     case, _ = random_link(number, log_rates=(-3.1, -3))
     assert_right(case.run(biasing=COUNTING), case.rate)
+
+
+@pytest.mark.parametrize("levels", [2, 4])
+def test_a_frames_chain_agrees_with_counting(levels):
+    case = frame(levels, 0.7, 0.33, 12, 4, 3)
+    assert_right(case.run(biasing=COUNTING, target__precision=0.02), case.rate)
 
 
 def test_the_chain_gives_a_flits_known_rate():

@@ -13,6 +13,7 @@ from isbench.proposals.product import MOST_APART
 from isbench.search.chains import Chains
 
 _PUSH = 1.15  # on a large cause, since another place may need a little more
+_MOST_SITES = 0.6
 _ALL_TRIED, _FIRST_TRIED = 256, 64  # sites; of more, all are tried only if some of these fail
 
 
@@ -75,6 +76,8 @@ class Images:
         lags = _failing(
             space, sites.count, lambda own: fail(pushed[sites.moved(every, -own[:, None])])
         )
+        # Where it fails at most sites, it does at the others with some luck.
+        lags = np.arange(sites.count) if lags.size > _MOST_SITES * sites.count else lags
         noisy = np.array([not block.is_data for block in space.model.blocks])
         signs = np.unique(1 - 2 * (mirrorable(space.model) & [noisy | True, noisy, ~noisy]), axis=0)
         signs = signs[fail(pushed * [space.model.per_input(row) for row in signs])]

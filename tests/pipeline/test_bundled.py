@@ -35,7 +35,9 @@ def test_a_small_calibration_meets_its_targets():
         "the papers' methods": ["counting", "sgd on diversity"],
         "Python models": ["python-hamming", "python-energy"],
     }
-    rows = [calibration.calibrate(kind, name, 60) for kind, own in cases.items() for name in own]
+    rows = [
+        calibration.calibrate(kind, name, (60, 60)) for kind, own in cases.items() for name in own
+    ]
     assert not [line for line in calibration.shortfalls(rows) if "intervals" in line]
     runs, ok, _, wrong, _ = calibration.totals(rows)
     assert (ok >= 0.98 * runs, wrong <= 1) == (True, True)
@@ -44,7 +46,7 @@ def test_a_small_calibration_meets_its_targets():
 def test_the_calibration_can_fail(monkeypatch):
     cases = calibration.CASES["built-in links"]
     monkeypatch.setitem(cases, "pam", replace(cases["pam"], rate=1.03 * cases["pam"].rate))
-    missed = calibration.shortfalls([calibration.calibrate("built-in links", "pam", 40)])
+    missed = calibration.shortfalls([calibration.calibrate("built-in links", "pam", (40, 40))])
     assert any(line.startswith("pooled") for line in missed)
 
 
