@@ -27,7 +27,7 @@ class RateMatching:
     @cached_property
     def _copies(self) -> list[tuple[Ints, Ints]]:
         """The bits that are sent a first time with their places, then a second time, and so on."""
-        copies, left = [], np.arange(self.sent.size)
+        copies, left = list[tuple[Ints, Ints]](), np.arange(self.sent.size)
         while left.size:
             bits, firsts = np.unique(self.sent[left], return_index=True)
             copies.append((bits, left[firsts]))

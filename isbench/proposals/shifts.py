@@ -1,4 +1,4 @@
-"""Events that are sparse shifts, for error floors: each draw pushes one small set of inputs toward failure.
+"""Sparse shifts, for error floors: each draw pushes one small set of inputs toward failure.
 
 A set stands for all its images under the model's symmetries. The other inputs may be a little
 worse than usual too, as they are where a floor meets a waterfall. All this is in the first block of

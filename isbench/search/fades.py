@@ -29,7 +29,8 @@ def fitted(space: Space, failures: Points, effort: Effort) -> Reach | None:
         return None
     symbols, weights = Symbols(space.model), np.ones(len(failures))
     cloud = Cloud(failures.normals, failures.log_scores, weights, 0.1, symbols, inputs)
-    part = Product.model_construct(factors=[Factor.model_construct(inputs=np.flatnonzero(inputs))])
+    shared = Factor.model_construct(inputs=np.flatnonzero(inputs), steps=[])
+    part = Product.model_construct(factors=[shared])
     for rows in _ROWS:
         part = part.refit(cloud, space)
         if (measured := measure(space, part.law(space.model), rows)).cloud is None:

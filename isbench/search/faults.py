@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import log_ndtr
 
-from isbench.arrays import Bools, Floats, bisect, log_sum_exp, normalized
+from isbench.arrays import Bools, Floats, Ints, bisect, log_sum_exp, normalized
 from isbench.model.space import Space
 from isbench.proposals.events import MOST_CAUSES
 from isbench.proposals.sets import Sets
@@ -81,7 +81,7 @@ def _shrunk(space: Space, failing: Floats) -> Floats:
         if not (pushes := failing[rows, inputs]).any():
             break
 
-        def fails_at(scores: Floats, inputs: Floats = inputs) -> Bools:
+        def fails_at(scores: Floats, inputs: Ints = inputs) -> Bools:
             failing[rows, inputs] = scores
             return _fail(space, failing)
 

@@ -34,11 +34,14 @@ COST = 400_000  # decisions, about, before the precision asks for any
 _ROUNDS, _GOOD_ENOUGH = 4, 30  # and the relative variance at which they end sooner
 _SLIGHT = 0.003  # share of the rate, below which the shifts are left out
 _WATCHING, _LEAST_DRAWS = 24, 20_000  # particles of such an island; and draws beside them all
+# Louder noise is slow to cool among many inputs. So a rough margin leads there instead, unless its
+# trial finds far less.
+_MANY_INPUTS, _ASTRAY = 300, math.log(30)
 _BY_MARGIN = "Splitting on the decoder's margin, which falls toward every failure, answers for all."
 _NONE_MATTER = "No small set of bits fails often enough to matter. Cooling found the whole rate."
 _NO_SETS = (
-    "Cooling found the whole rate. No small sets of bits were tried, so a floor that lies far below "
-    "the failures of louder noise may be missed."
+    "Cooling found the whole rate. No small sets of bits were tried, so a floor that is unlike the "
+    "commoner failures may be missed."
 )
 _FADES = "The fades are drawn deeper. Cooling answers for the failures that this hardly draws."
 _MORE = (
@@ -57,9 +60,13 @@ def by_hints(space: Space, search: Search, effort: Effort) -> Searched | None:
     search.count_if_under(log_chance, COST + 1_000 / search.precision**2)
     if narrow.suggest is not None:
         return _with_sets(path, first, search, effort)
-    if (reach := fades.fitted(space, failures.points, effort)) is None:
-        return _alone(path, first, search, _BY_MARGIN if narrow.by_margin else _NO_SETS)
-    return Searched(_beside(path, first, reach, 0).but(audit=_FADES), {"route": "cooling"})
+    if reach := fades.fitted(space, failures.points, effort):
+        return Searched(_beside(path, first, reach, 0).but(audit=_FADES), {"route": "cooling"})
+    if space.has_margins and not narrow.by_margin and space.size > _MANY_INPUTS:
+        split = levels.trial(space, patient=False)
+        if split.island.failures.log_mass > failures.log_mass - _ASTRAY:
+            path, first = levels.PATH, split
+    return _alone(path, first, search, _BY_MARGIN if narrow.by_margin else _NO_SETS)
 
 
 def _with_sets(path: Heating, first: Run, search: Search, effort: Effort) -> Searched:
@@ -104,7 +111,7 @@ def _first_trial(space: Space, effort: Effort) -> tuple[Heating, Run]:
 
 
 def _shortest(space: Space, effort: Effort) -> Heating:
-    """A few fades are far quicker to cool than all the noise, where they can cause the failures."""
+    """A few fades are far quicker to cool than all the noise, if they can cause failures."""
     paths = [heating.easiest(space, effort.splitting)]
     if fades.among(space).any():
         own = heating.climb(space, heating.ladder(fades.among(space)), None)
@@ -183,7 +190,7 @@ def _audited(
                 few.run(space, effort.tempering, reach.floor(1e-4)).island.failures
             )
         yield reach, verdict.missed
-        strays = verdict.strays and verdict.strays.points
+        strays = None if verdict.strays is None else verdict.strays.points
         if strays is None and attempt < _plenty(space):
             pace = effort.tempering._replace(particles=cooling.PARTICLES * _plenty(space))
             strays = path.run(space, pace).island.failures.points

@@ -32,12 +32,12 @@ def _most_chains(space: Space) -> int:
     return max(_MOST_ENTRIES // space.size // _STATES, _FEWEST_CHAINS)
 
 
-def trial(space: Space) -> Run:
-    """It grows until it reaches failures, which takes more where the margin ends on a plateau."""
+def trial(space: Space, patient: bool = True) -> Run:
+    """A `patient` one grows until it reaches failures, as where the margin ends on a plateau."""
     chains = min(_CHAINS, _most_chains(space))
     while True:
         done = PATH.run(space, Pace(chains * _STATES, _STATES - 1, _FALL))
-        if len(done.island.failures) or chains == _most_chains(space):
+        if len(done.island.failures) or not patient or chains == _most_chains(space):
             return done
         chains = min(4 * chains, _most_chains(space))
 

@@ -13,7 +13,8 @@ _MOST_ENTRIES = 2**21 + 2**18  # of the table: the affine group of 128 bits fits
 
 def automorphisms(code: LinearCode) -> Ints:
     """A row for each, the identity first. They are a group, as large as there is room for."""
-    generators, group = list[Ints](), np.arange(code.length, dtype=np.int32)[None]
+    generators = list[Ints]()
+    group: Ints = np.arange(code.length, dtype=np.int32)[None]
     for one in _candidates(code.length):
         if (group == one).all(axis=1).any() or code.unsatisfied(code.generator[:4, one]).any():
             continue

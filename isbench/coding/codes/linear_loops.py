@@ -63,5 +63,5 @@ def lightest(generator: Any, orders: Any, kept: int) -> Any:
                         own = rows[first, word] ^ rows[second, word] * both
                         found[trial * kept + worst, word] = own
                     weights[worst] = weight
-                    worst = np.argmax(weights)
+                    worst = int(np.argmax(weights))
     return found

@@ -71,7 +71,8 @@ def _punctures(free: int, sent: int) -> bool:
 
 def rate_matching(length: int, free: int, sent: int) -> RateMatching:
     """The sub-block interleaver, bit selection, and the triangular interleaver."""
-    buffer, known = _buffer(length), np.empty(0, dtype=np.intp)
+    buffer = _buffer(length)
+    known = buffer[:0]
     if sent >= length:
         chosen = np.resize(buffer, sent)
     elif _punctures(free, sent):

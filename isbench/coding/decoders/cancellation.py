@@ -49,9 +49,10 @@ class Cancellation:
         return steps, self.code.syndromes.astype(np.uint32).view(np.float32), self.counted_bits
 
     def decode(self, ratios: Floats, chance: Ints) -> Decoded:
-        from isbench.coding.decoders import cancellation_loops as loops
+        from isbench.coding.decoders import cancellation_loops
+        from isbench.compiled.lanes import WIDTH
 
         group = 1 << (self.paths - 1).bit_length()
-        rows = (0,) * max(group // loops.WIDTH, 1)
+        rows = (0,) * max(group // WIDTH, 1)
         ratios = np.ascontiguousarray(ratios, dtype=np.float32)
-        return Decoded(*loops.decode(ratios, self._program, self.paths, group, rows))
+        return Decoded(*cancellation_loops.decode(ratios, self._program, self.paths, group, rows))

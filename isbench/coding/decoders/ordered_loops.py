@@ -100,7 +100,7 @@ def _write(word: Any, ratios: Any, rows: Any, pivots: Any, flipped: Any) -> None
 @compiled
 def decode(ratios: Any, orders: Any, generator: Any, order: int) -> tuple[Any, Any, Any, Any]:
     """Each frame's word, whether the sent one is not in its list, the best rival's cost, and the
-    least reliability among the bits that were decided hard. `orders` has the most reliable first."""
+    least reliability among the hard decisions. `orders` has the most reliable bits first."""
     (frames, length), count = ratios.shape, len(generator)
     words, left = np.zeros(ratios.shape, dtype=np.bool_), np.zeros(frames, dtype=np.intp)
     rows, rivals = np.empty((WIDTH, *generator.shape), dtype=np.uint64), np.empty(frames)

@@ -43,7 +43,7 @@ class Bch(Spec):
         if self.information not in sizes:
             nearest = sorted(sorted(sizes, key=lambda size: abs(size - self.information))[:4])
             raise ValueError(
-                f"should have the information of a BCH code of its length; the nearest are {nearest}"
+                f"should have the information of some BCH code; the nearest are {nearest}"
             )
         return self
 

@@ -74,7 +74,7 @@ class Ldpc(CodedLink):
         if matrix.length % self.modem.bits:
             raise Refusal(
                 "system.matrix.length",
-                f"should be a multiple of the {self.modem.bits} bits of a {self.modulation} symbol; "
+                f"should be a multiple of the {self.modem.bits} bits of a symbol; "
                 f"found {matrix.length}",
             )
         sent = matrix.block.interleaved(self.modem.bits)
