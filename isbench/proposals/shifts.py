@@ -171,7 +171,8 @@ class Shifts(Part):
         return fitted.model_copy(update={"mean": float(mean), "scale": scale})
 
     def rescaled(self, louder: Louder, model: Model) -> "Shifts | None":
-        if self.alone:  # a fault lies at some ratios, and not at some noise
+        # A fault lies at some ratios, not at some noise; and a margin's levels are not carried.
+        if self.alone or (model.narrow and model.narrow.by_margin):
             return None
         moved = {key: getattr(self, key) / louder.most for key in ("depths", "shifts", "mean")}
         return self.model_copy(update=moved | {"chances": self.chances ** (1 / louder.most**2)})

@@ -1,6 +1,7 @@
 """A proposal for a link with few fades, which fails when enough of them are deep.
 
-All fades share one histogram, which cross-entropy fits. The noise is left as it is.
+Cross-entropy fits one histogram to all fades, and if they are few, one to each as well. The noise is
+left as it is. So failures that need its help are heavy, and a further fit leans toward them.
 """
 
 import numpy as np
@@ -8,14 +9,15 @@ import numpy as np
 from isbench.arrays import Bools
 from isbench.model.space import Points, Space
 from isbench.proposals.cloud import Cloud
-from isbench.proposals.part import Blend
-from isbench.proposals.product import Factor, Product
+from isbench.proposals.part import Blend, Part
+from isbench.proposals.product import MOST_APART, Factor, Product
 from isbench.proposals.symbols import Symbols
 from isbench.search.audit import Reach
 from isbench.search.effort import Effort
 from isbench.search.ways import measure
 
-_ROWS = (4_000, 4_000, 8_000, 24_000)  # of each round
+MISSED = 0.3  # share of the rate that cooling is sized for beside it; smaller islands are too low
+_ROWS = (4_000, 4_000, 8_000, 12_000, 24_000)  # of each round
 _MOST_VARIATION = 600  # past which the noise matters too much, and cooling does better alone
 
 
@@ -29,13 +31,20 @@ def fitted(space: Space, failures: Points, effort: Effort) -> Reach | None:
         return None
     symbols, weights = Symbols(space.model), np.ones(len(failures))
     cloud = Cloud(failures.normals, failures.log_scores, weights, 0.1, symbols, inputs)
-    shared = Factor.model_construct(inputs=np.flatnonzero(inputs), steps=[])
-    part = Product.model_construct(factors=[shared])
     for rows in _ROWS:
-        part = part.refit(cloud, space)
-        if (measured := measure(space, part.law(space.model), rows)).cloud is None:
+        blend = Blend.of(_parts(cloud, inputs, space), space.model)
+        if (measured := measure(space, blend, rows)).cloud is None:
             return None
         cloud = measured.cloud
-    if measured.variation > _MOST_VARIATION:
+    if measured.variation_up_to(_MOST_VARIATION) > _MOST_VARIATION / 2:
         return None
-    return Reach(space, Blend.of([part], space.model), measured, effort)
+    return Reach(space, blend, measured, effort)
+
+
+def _parts(cloud: Cloud, inputs: Bools, space: Space) -> list[Part]:
+    factor = Factor.model_construct(inputs=np.flatnonzero(inputs), steps=[])
+    shared = Product.model_construct(factors=[factor]).refit(cloud, space)
+    if inputs.sum() > MOST_APART:
+        return [shared]
+    heavy = Product.apart(inputs, cloud.times(np.sqrt(cloud.shares)))
+    return [Product.apart(inputs, cloud), heavy, shared]

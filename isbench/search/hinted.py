@@ -61,7 +61,8 @@ def by_hints(space: Space, search: Search, effort: Effort) -> Searched | None:
     if narrow.suggest is not None:
         return _with_sets(path, first, search, effort)
     if reach := fades.fitted(space, failures.points, effort):
-        return Searched(_beside(path, first, reach, 0).but(audit=_FADES), {"route": "cooling"})
+        both = _beside(path, first, reach, fades.MISSED)
+        return Searched(both.but(audit=_FADES), {"route": "cooling"})
     if space.has_margins and not narrow.by_margin and space.size > _MANY_INPUTS:
         split = levels.trial(space, patient=False)
         if split.island.failures.log_mass > failures.log_mass - _ASTRAY:
@@ -120,7 +121,7 @@ def _shortest(space: Space, effort: Effort) -> Heating:
 
 
 def _beside(path: Heating, first: Run, reach: Reach, missed: float) -> Found:
-    """Where codewords or fades are seen to leave nothing out, the least of islands only keep watch."""
+    """Where codewords are seen to leave nothing out, the least of islands only keep watch."""
     schedule = _frozen(path, first, reach, missed)
     if not _is_plain(reach.space) or path is levels.PATH:
         return cooling.beside(reach, schedule)

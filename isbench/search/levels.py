@@ -21,10 +21,10 @@ from isbench.smc.schedule import Schedule
 
 PATH = Heating(Splitting(), None, 1.0, 20)
 _STATES, _FALL = 48, 2.0  # of a chain; and of the log mass at a level
-_CHAINS, _FEWEST_CHAINS = 48, 8  # of a first trial; and of an island that has little of the rate
+_CHAINS, _FEWEST_CHAINS = 48, 16  # of a first trial; and of an island that has little of the rate
 # An island that keeps few of its first draws' lineages is mostly too low. They number about the
 # chains over the levels, and a few more are needed than an estimate insists on.
-_CHAINS_A_LEVEL, _LINEAGES = 12, 5
+_CHAINS_A_LEVEL, _LINEAGES = 8, 5
 _MOST_ENTRIES = 2**23  # of an island's particles
 
 
@@ -46,7 +46,9 @@ def frozen(first: Run, beside: Reach | None = None, missed: float = 0) -> Schedu
     """`beside` a blend that is known to miss some share of the rate, it is sized for that share."""
     island, share = first.island, 1.0
     assert island.chains
-    if beside is not None:
+    # After a steep last step few failures are left, and small islands would find none.
+    steep = island.log_mass < -_FALL * len(first.steps) - 0.5
+    if beside is not None and not steep:
         share = max(missed, beside.verdict(island.failures).missed)
     chains = max(
         _CHAINS_A_LEVEL * len(first.steps), _LINEAGES * island.chains / max(island.lineages, 1)
