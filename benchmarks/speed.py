@@ -38,10 +38,10 @@ SEEDS = range(FIRST_SEED, FIRST_SEED + 200)
 FIRST_CHECK = 33  # calls of a Python model before a run, which its result does not count
 MOST_CALLS = {
     "python-linear": (bundled("python-linear"), 1_000),
-    "paraboloid": (HARD_CASES["paraboloid"], 5_000),
-    "paraboloid, saturating": (HARD_CASES["paraboloid, saturating"], 5_000),
+    "paraboloid": (HARD_CASES["paraboloid"], 9_000),
+    "paraboloid, saturating": (HARD_CASES["paraboloid, saturating"], 12_000),
     "python-energy": (bundled("python-energy"), 100_000),
-    "python-fading": (bundled("python-fading"), 100_000),
+    "python-fading": (bundled("python-fading"), 200_000),
     # Integrating along one direction would give a wrong answer on these, as on the last.
     "python-hamming": (bundled("python-hamming"), np.inf),
     "two roots": (HARD_CASES["two roots"], np.inf),

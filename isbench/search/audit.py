@@ -71,6 +71,10 @@ class Audit:
             raise NoErrorsFound
         return None
 
+    def begin_again(self) -> None:
+        self.power, self.counted, self._margins = Power(self.space, self.power.needed), 0.0, 1
+        self.drawn.clear()
+
     def note(self, found: list[Way], cover: Cover) -> None:
         """What its strays have come to."""
         for way in (way for way in found if way.part and matters(way.log_gain, cover, self.effort)):

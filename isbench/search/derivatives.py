@@ -116,7 +116,7 @@ def _gives(margin: Expansion, points: Points) -> bool:
 def _quadratic(space: Space, margin: Expansion, effort: Effort) -> Shortcut | None:
     if (part := Cut.where(*margin, 0.01)) is None:
         return None
-    audit = holds(space, part, effort.brief.probes[0], lambda points: _gives(margin, points))
+    audit = holds(space, part, effort.shortcut, lambda points: _gives(margin, points))
     return Shortcut("cut", part, NARROWEST, audit) if audit else None
 
 

@@ -14,6 +14,8 @@ class Effort:
 
     # The audit makes at least so many probes, and more while planted ways ask for them.
     probes: tuple[int, int] = (20_000, 150_000)
+    shortcut: int = 6_000  # probes, where derivatives have given the proposal
+    carried: int = 2_000  # and where a quieter point has, whose audit was whole
     batch: tuple[int, int] = (500, 4_000)  # of probes: after a find, and at most
     chains: int = 32  # failures that are shrunk to their causes side by side
     cycles: tuple[int, int] = (8, 80)  # of nine calls, in which one such chain comes to rest
@@ -35,7 +37,5 @@ class Effort:
         """What an estimate by cooling takes, typically."""
         return COOLING_VARIATION / self.precision**2
 
-    @property
-    def brief(self) -> "Effort":
-        """For a proposal that has other grounds: the margin's derivatives, or a quieter point."""
-        return replace(self, probes=(2_000, 2_000), batch=(2_000, 2_000))
+    def brief(self, probes: int) -> "Effort":
+        return replace(self, probes=(probes, probes), batch=(self.carried, self.carried))

@@ -56,11 +56,12 @@ class Fitter:
     cover: Cover = field(default_factory=Cover)
     latest: Part | None = None  # that a race has given, before it is measured
     history: list[tuple[float, float]] = field(default_factory=list)  # of rate and variance
+    witnesses: dict[Way, Chains] = field(default_factory=dict)  # of the ways that no family fits
     slight: Any = False  # the causes of the failures that were let go
 
     def add(self, chains: Chains) -> list[Way]:
         """New ways, until none of these failures is left uncovered. The likeliest lead."""
-        known, parted, again = len(self.cover.ways), set[tuple[int, int]](), False
+        known, parted, again = self.cover.ways, set[tuple[int, int]](), False
         while len(chains := chains[~self._left_to_cooling(chains)]):
             chains = chains if again else chains[np.argsort(chains.depths, kind="stable")]
             chains = self._known_well(chains[[0]]) + chains[1:]
@@ -77,11 +78,23 @@ class Fitter:
             parted |= {key} if alone and not again else set()
             few = float(np.median((chains.causes & self.space.noise)[members].sum(axis=1)))
             log_score = float(chains.points.log_scores[members].mean())
-            self.cover += replace(way, met_by=str(chains.origins[0]), few=few, log_score=log_score)
+            self._join(
+                replace(way, met_by=str(chains.origins[0]), few=few, log_score=log_score),
+                chains[members],
+            )
             leader = chains[:1].uncovered(self.cover, 4) if way.part and not alone else chains[:0]
             others = chains[1:] if way.part or alone else chains[~members]
             chains, again = leader + others.uncovered(self.cover, 4), bool(len(leader))
-        return list(self.cover.ways[known:])
+        return [way for way in self.cover.ways if way not in known]
+
+    def _join(self, way: Way, chains: Chains) -> None:
+        """A way that no family fits may prove to be covered, as its chains go on or parts come."""
+        self.cover += way
+        self.witnesses |= {} if way.part else {way: chains[:8]}
+        for unfit in self.cover.unfit if way.part else [way] * bool(self.cover.fitted):
+            own = self.witnesses[unfit]
+            if not len(own[np.arange(8) % len(own)].uncovered(self.cover, 12)):
+                self.cover = Cover(tuple(one for one in self.cover.ways if one is not unfit))
 
     def _known_well(self, leader: Chains) -> Chains:
         """A weak cause, such as a symbol with one value that will not do, takes a few tries."""

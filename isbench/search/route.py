@@ -14,10 +14,12 @@ point's blend, and a brief audit takes the place of the whole.
 """
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
+from isbench.arrays import Bools
 from isbench.biasing.fitted import FittedFamily
 from isbench.biasing.found import Found
 from isbench.estimation.estimator import CONFIRMED_ERRORS
@@ -59,7 +61,9 @@ class Route:
             return carry.with_cooling(self.space, parts, quieter, self.search, self.effort)
         self._adopt(parts)
         # Unless the noise has raised the rate, a brief audit has no ground.
-        if self.fitter.cover.log_rate < quieter.log_rate - 0.5 or not self._passes_briefly():
+        if self.fitter.cover.log_rate < quieter.log_rate - 0.5:
+            return None
+        if not self._passes(self.effort.carried):
             return None
         searched = self._finished("carried", quieter.found.planned or 0)
         least = max(searched.found.least or 0, quieter.found.least or 0) or None
@@ -72,7 +76,7 @@ class Route:
             return None
         if (audit := short.audit) is None:
             self.fitter.cover += Way.known(short.part, self.space, short.variation or 0)
-            if not self._passes_briefly() or self.audit is None:
+            if not self._passes(self.effort.shortcut) or self.audit is None:
                 return None
             audit = self.audit.power.statement(self.fitter.cover)
         found = self.family.found([short.part]).but(variation=short.variation, missed=0.0)
@@ -83,9 +87,13 @@ class Route:
         return by_hints(self.space, self.search, self.effort) if hinted else None
 
     def _explored(self) -> Searched:
-        audit = self.audit = Audit(self.space, self.effort)
-        while (strays := audit.strays(self.fitter.cover)) is not None:
-            audit.note(self.fitter.add(strays), self.fitter.cover)
+        fitter, audit = self.fitter, Audit(self.space, self.effort)
+        self.audit = audit
+        while (strays := audit.strays(fitter.cover)) is not None:
+            unfit = set(fitter.cover.unfit)
+            audit.note(fitter.add(strays), fitter.cover)
+            if unfit - set(fitter.cover.unfit):
+                audit.begin_again()  # the failures that it left to cooling may be of other ways
             self._count_if_under(_REST_OF_THE_ROUTE)
         return self._finished("exploration", self._spent)
 
@@ -142,12 +150,11 @@ class Route:
         ways = cover.unfit or cover.ways
         among = np.any([way.causes for way in ways], axis=0) | self.fitter.slight
         log_known = Cover(tuple(cover.unfit)).log_rate
-        try:
-            path = heating.easiest(
-                space, self.effort.splitting, reach.bar if reach else None, among
+        if (path := self._heating(reach, among) or self._heating(reach, None)) is None:
+            lost = short or cover.unfit
+            return (
+                self._doubtful("the search met failures that it could not follow") if lost else None
             )
-        except NoErrorsFound:
-            return self._doubtful("the search met failures that it could not follow")
         first = cooling.trial(space, path)
         if reach and not short and max(first.island.log_mass, log_known) < reach.floor(0.03):
             return None
@@ -160,6 +167,11 @@ class Route:
         schedule = cooling.frozen(path, first, reach, verdict.missed)
         return Searched(cooling.beside(reach, schedule, log_known), {"route": "cooling"})
 
+    def _heating(self, reach: Reach | None, among: Bools | None) -> heating.Heating | None:
+        with suppress(NoErrorsFound):
+            return heating.easiest(self.space, self.effort.splitting, reach and reach.bar, among)
+        return None
+
     def _adopt(self, parts: list[Part]) -> None:
         """Measures parts that were fitted elsewhere, the heaviest first, and improves them."""
         for part in sorted(parts, key=lambda part: -part.weight):
@@ -168,13 +180,13 @@ class Route:
                 self.fitter.cover += replace(way, causes=way.causes | ~way.causes.any())
         self._count_if_under(_REST_OF_THE_ROUTE)
 
-    def _passes_briefly(self) -> bool:
-        """If not, what the audit has found joins the cover, for the whole route to go on from."""
+    def _passes(self, probes: int) -> bool:
+        """A brief audit. What it finds joins the cover, for the whole route to go on from."""
         fitter = self.fitter
         if not fitter.cover.fitted or fitter.cover.variation == math.inf:
             fitter.cover = Cover()
             return False
-        audit = self.audit = Audit(self.space, self.effort.brief)
+        audit = self.audit = Audit(self.space, self.effort.brief(probes))
         while (strays := audit.strays(fitter.cover)) is not None:
             audit.note(found := fitter.add(strays), fitter.cover)
             if audit.owed or not all(way.part for way in found):

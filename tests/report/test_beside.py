@@ -18,12 +18,13 @@ NAMES = ["code", "floor", "serdes", "own", "quadric", "envelopes", "peaks", "fad
 
 
 @pytest.mark.parametrize("name", NAMES)
-def test_a_stored_biasing_runs_with_no_search(name):
+def test_a_stored_biasing_is_searched_again_only_if_it_is_out_of_date(name):
     stored = isbench.read_result(SAMPLES / f"{name}.json")
     for then, now in zip(
         stored.points, isbench.run(SAMPLES / f"{name}.resolved.toml").points, strict=True
     ):
-        assert (now.status, now.decisions.search) == ("ok", 0)
+        outdated = any("out of date" in line for line in now.warnings)
+        assert (now.status, now.decisions.search > 0) == ("ok", outdated)
         assert now.estimate == pytest.approx(then.estimate, abs=5 * then.standard_error)
 
 

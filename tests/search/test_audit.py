@@ -31,9 +31,9 @@ def plane(x, bits):
     return x[:, 0] > 6
 
 
-def knowing_the_plane(fails):
+def knowing_the_plane(fails, **keys):
     space = space_of(fails, BLOCKS)
-    way = Way.known(Faces.model_validate(PLANE), space, 0.0)
+    way = Way.known(Faces.model_validate(PLANE | keys), space, 0.0)
     return space, Cover((Way(**vars(way) | {"causes": np.arange(36) == 0}),))
 
 
@@ -71,9 +71,9 @@ def test_the_stated_power_holds_on_a_real_way(seed):
 
 
 def test_splitting_on_the_weight_measures_the_fringe():
-    """The blend's plane lies too far out, and has only a quarter of the rate."""
-    space, cover = knowing_the_plane(lambda x, bits: x[:, 0] + 0.3 * x[:, 1] > 6)
-    reach = Reach.of(space, cover.blend, 1.0, Effort(0.01))
+    """The boundary is not quite the blend's plane."""
+    space, cover = knowing_the_plane(lambda x, bits: x[:, 0] + 0.3 * x[:, 1] > 6, doubt=1e-9)
+    reach = Reach.of(space, cover.blend, 1.0, Effort(0.1))
     verdict = reach.fringe(reach.fair_sample(cover, 24))
     assert verdict.strays is not None
     assert verdict.missed > 10 * reach.tolerated

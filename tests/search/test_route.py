@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from scipy import stats
 
 import isbench
 from benchmarks.exact import Q
@@ -57,12 +56,11 @@ def test_a_failure_by_a_ratio_of_powers_is_found_though_louder_noise_does_nothin
     assert_right(case.run(target__precision=0.05), case.rate)
 
 
-def test_a_stored_search_that_lost_half_of_the_rate_is_audited_again():
-    """The file holds such a search. The other half lies in a slab that is 0.004 thick."""
-    path = ROOT / "tests/fixtures/schema-1-links/needle.toml"
-    (found,) = isbench.run(path, {"target.max_seconds": 600}).points
-    assert "out of date" in found.warnings[0]
-    assert_right(found, stats.chi2.sf(70, 12) + Q(5.493 - 0.0018) - Q(5.493 + 0.0018))
+def test_a_needle_that_the_audit_found_and_cooling_loses_is_no_ok():
+    """The file holds such a search. Half of the rate lies in a slab that is 0.004 thick."""
+    (found,) = isbench.run(ROOT / "tests/fixtures/schema-1-links/needle.toml").points
+    assert found.status == "unreliable"
+    assert "47% of the rate where cooling finds little" in found.warnings[0]
 
 
 @pytest.mark.parametrize("config", ["python-wide", "python-hamming", "python-laplace"])
