@@ -19,8 +19,6 @@ _REACH, _WIDE_BATCHES = 24.0, 2
 # more where cooling has found far less than the sets, and so could not make up for any.
 _CALM, _CALM_UNAIDED, _MOST_BATCHES, _BRIEF = 2, 15, 400, 6
 _HELPED = math.log(1e4)  # sets this far below the rate play no part, however other noise helps
-# Sets this far below it fail only with much help from other noise, and cooling sees such failures.
-_BROAD = math.log(30)
 _LARGE, _ALIKE, _FAR_NEARER = 16, 0.85, 6.0  # inputs; a cosine; and a fall of the squared distance
 
 
@@ -103,8 +101,6 @@ class Census:
             if met.size:
                 met = np.union1d(met, self.meet(_led_to(self, met), reach))
             if not len(self.sets) or self.log_rate + _HELPED < log_rate:
-                return True
-            if batch >= _WIDE_BATCHES and self.log_rate + _BROAD < log_rate:
                 return True
             self.sightings[met] += 1
             calm = calm + 1 if self.met_once <= wanted else 0

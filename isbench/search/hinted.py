@@ -33,6 +33,7 @@ from isbench.smc.schedule import Schedule
 COST = 400_000  # decisions, about, before the precision asks for any
 _ROUNDS, _GOOD_ENOUGH = 4, 30  # and the relative variance at which they end sooner
 _SLIGHT = 0.003  # share of the rate, below which the shifts are left out
+_WORTH_LEVELS, _NO_HELP = 0.05, 300  # the same beside splitting; and a variance that rules them out
 _WATCHING, _LEAST_DRAWS = 24, 20_000  # particles of such an island; and draws beside them all
 # Louder noise is slow to cool among many inputs. So a rough margin leads there instead, unless its
 # trial finds far less.
@@ -44,6 +45,10 @@ _NO_SETS = (
     "commoner failures may be missed."
 )
 _FADES = "The fades are drawn deeper. Cooling answers for the failures that this hardly draws."
+_UNSURE = (
+    "The budget ran out before the search had made sure of the broader failures, so the rate may "
+    "be higher. Raise target.max_seconds."
+)
 _MORE = (
     "The search was still finding new sets of bits that matter, so the rate may be several times "
     "higher. Raise target.max_seconds."
@@ -75,14 +80,16 @@ def _with_sets(path: Heating, first: Run, search: Search, effort: Effort) -> Sea
     narrow = space.model.narrow
     assert narrow is not None
     census, found = Census(space, narrow), list[tuple[Reach, float]]()
-    wanted = max(2 * effort.precision, 0.05)
+    wanted, complete = max(2 * effort.precision, 0.05), False
     try:
         # A margin leads to every way, so sets are only a help there, and none need be waited for.
         complete = census.complete(failures.log_mass, wanted, narrow.by_margin) or narrow.by_margin
-        slight = failures.log_mass + math.log(_SLIGHT)
+        slight = failures.log_mass + math.log(_WORTH_LEVELS if narrow.by_margin else _SLIGHT)
         attempts = _audited(space, census.shifts(), path, effort) if len(census.sets) else iter(())
         found += takewhile(lambda one: one[0].measured.log_rate > slight, attempts)
         reach, missed = found[-1] if found else (None, 0.0)
+        if reach and narrow.by_margin and reach.measured.variation > _NO_HELP:
+            reach = None
         log_rate = max(failures.log_mass, reach.measured.log_rate if reach else -math.inf)
         if space.model.opaque and (fault := faults.find(space, log_rate)):
             reach, complete = _with_fault(space, reach, fault, effort), complete and fault.complete
@@ -92,7 +99,8 @@ def _with_sets(path: Heating, first: Run, search: Search, effort: Effort) -> Sea
     except BudgetSpent:
         if not len(census.sets):
             raise
-        return Searched.unfinished(found[-1][0].blend.parts if found else [census.shifts()], _MORE)
+        parts = found[-1][0].blend.parts if found else [census.shifts()]
+        return Searched.unfinished(parts, _UNSURE if complete else _MORE)
     audit = (
         "The search for small sets of bits went on until those that it had met only once had under "
         f"{100 * wanted:.2g} % of their rate; about as much may lie in sets that it never met. "

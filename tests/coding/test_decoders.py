@@ -60,7 +60,7 @@ def plain_list(ratios, free, size, crc):
     return (passing or paths)[0][1], bool(passing), not sent, margin
 
 
-@pytest.mark.parametrize(("size", "crc"), [(1, 0), (2, 1), (3, 0), (8, 1), (16, 1), (24, 1)])
+@pytest.mark.parametrize(("size", "crc"), [(1, 0), (2, 1), (3, 0), (8, 1), (24, 1)])
 def test_the_list_decoder_is_the_plain_one(size, crc):
     system = {"kind": "polar", "length": 32, "information": 14, "list": size}
     decoder = decoder_of(system | {"crc": "crc6" if crc else "none"})

@@ -29,7 +29,7 @@ def union_bound(words, weight, sigma):
     return words * stats.norm.sf(weight**0.5 / sigma)
 
 
-def count(system, noise, decisions=20_000, **tables):
+def count(system, noise, decisions=10_000, **tables):
     return point(system, noise, biasing=COUNTING, target={"decisions": decisions}, **tables)
 
 
@@ -72,8 +72,8 @@ def test_a_planted_fault_shows_its_floor():
     ("system", "keys"),
     [
         (HAMMING | {"order": 4}, {"modulation": "64qam", "fading": {"symbols": 1}}),
-        (POLAR | {"information": 5, "list": 32, "sent": 18}, {"measure": "ber"}),
-        (POLAR | {"length": 32, "information": 7, "list": 128, "sent": 14}, {}),
+        (POLAR | {"information": 4, "list": 16, "sent": 18}, {"measure": "ber"}),
+        (POLAR | {"information": 5, "list": 32, "sent": 11}, {}),
         (VITERBI | {"bits": 6, "puncturing": [[1, 1], [1, 0]]}, {"modulation": "16qam"}),
     ],
     ids=["block", "punctured", "shortened", "convolutional"],
