@@ -27,12 +27,12 @@ class RateMatching:
     @cached_property
     def _copies(self) -> list[tuple[Ints, Ints]]:
         """The bits that are sent a first time with their places, then a second time, and so on."""
-        copies, left = list[tuple[Ints, Ints]](), np.arange(self.sent.size)
-        while left.size:
-            bits, firsts = np.unique(self.sent[left], return_index=True)
-            copies.append((bits, left[firsts]))
-            left = np.delete(left, firsts)
-        return copies
+        order = np.argsort(self.sent, kind="stable")
+        turns = np.arange(order.size) - np.searchsorted(self.sent[order], self.sent[order])
+        by_turn = order[np.argsort(turns, kind="stable")]
+        return [
+            (self.sent[own], own) for own in np.split(by_turn, np.bincount(turns).cumsum()[:-1])
+        ]
 
     @cached_property
     def _firsts(self) -> Ints:

@@ -1,7 +1,7 @@
 """A proposal for a link with few fades, which fails when enough of them are deep.
 
-Cross-entropy fits one histogram to all fades, and if they are few, one to each as well. The noise is
-left as it is. So failures that need its help are heavy, and a further fit leans toward them.
+Cross-entropy fits one histogram to all fades, and if they are few, one to each as well. The noise
+is left as it is. So failures that need its help are heavy, and a further fit leans toward them.
 """
 
 import numpy as np

@@ -1,0 +1,88 @@
+"""The first trial of the sampler on a model with hints, and the islands that it then plans."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from isbench.biasing.found import Found
+from isbench.estimation.islands import LEAST_ISLANDS
+from isbench.model.space import Space
+from isbench.search import cooling, fades, heating, levels
+from isbench.search.audit import Reach
+from isbench.search.context import Search, Searched
+from isbench.search.effort import Effort
+from isbench.search.heating import Heating
+from isbench.smc.island import Start
+from isbench.smc.sampler import Run
+
+SLIGHT = 0.003  # share of the rate that plays no part
+_WATCHING, _LEAST_DRAWS = 24, 20_000  # particles of such an island; and draws beside them all
+# Louder noise is slow to cool among many inputs. So a rough margin leads there instead, unless its
+# trial finds far less.
+_MANY_INPUTS, _ASTRAY = 300, math.log(30)
+
+
+def is_plain(space: Space) -> bool:
+    """Its ways to fail are no trapping sets, which only the decoder's own failures show."""
+    narrow = space.model.narrow
+    return narrow is not None and (narrow.words or narrow.suggest is None)
+
+
+def plenty(space: Space) -> int:
+    """A short model is quicker, and its ways to fail are harder to tell from its graph. Its search
+    gets more particles, draws and attempts, in proportion."""
+    return 1 if is_plain(space) else int(np.clip(200 / space.model.blocks[0].size, 1, 6))
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    path: Heating
+    run: Run
+    failures: Start
+
+    @classmethod
+    def _of(cls, path: Heating, run: Run) -> "Trial":
+        return cls(path, run, run.island.failures)
+
+    @classmethod
+    def first(cls, space: Space, effort: Effort) -> "Trial":
+        """A few fades are far quicker to cool than all the noise, if they can cause failures."""
+        if space.model.narrow and space.model.narrow.by_margin:
+            return cls._of(levels.PATH, levels.trial(space))
+        paths = [heating.easiest(space, effort.splitting)]
+        if fades.among(space).any():
+            own = heating.climb(space, heating.ladder(fades.among(space)), None)
+            paths += [own] if own and own.share >= paths[0].share / 4 else []
+        path = min(paths, key=lambda path: path.steps)
+        return cls._of(path, cooling.trial(space, path, cooling.PARTICLES * plenty(space)))
+
+    @property
+    def space(self) -> Space:
+        return self.run.island.space
+
+    def or_by_a_rough_margin(self) -> "Trial":
+        if self.path is levels.PATH or not self.space.has_margins or self.space.size < _MANY_INPUTS:
+            return self
+        split = self._of(levels.PATH, levels.trial(self.space, patient=False))
+        return split if split.failures.log_mass > self.failures.log_mass - _ASTRAY else self
+
+    def alone(self, search: Search, audit: str) -> Searched:
+        if self.path is levels.PATH:
+            searched = levels.alone(self.run, search)
+        else:
+            searched = cooling.alone(self.path, self.run, search)
+        return replace(searched, found=searched.found.but(audit=audit))
+
+    def beside(self, reach: Reach, missed: float) -> Found:
+        """Where codewords are seen to leave nothing out, the least of islands only keep watch."""
+        if self.path is levels.PATH:
+            return cooling.beside(reach, levels.frozen(self.run, reach, missed))
+        if not is_plain(self.space) or max(missed, reach.verdict(self.failures).missed) > SLIGHT:
+            return cooling.beside(reach, cooling.frozen(self.path, self.run, reach, missed))
+        found = cooling.beside(reach, self.run.schedule(_WATCHING))
+        split = found.split
+        assert split is not None
+        draws = math.ceil(max(reach.planned, _LEAST_DRAWS) / LEAST_ISLANDS)
+        log_limit = max(split.log_limit + math.log(draws / split.draws), reach.log_limit)
+        return found.but(split=split.model_copy(update={"draws": draws, "log_limit": log_limit}))
