@@ -24,7 +24,7 @@ from isbench.spec import Flag, Indices, Numbers, Positive, Real
 
 # Inputs of all images of all sets: the density costs as many additions, and should cost no more
 # than a failure does. Codewords need so few draws that theirs may.
-_MOST_ENTRIES, _ENTRIES_PER_INPUT = 1_500_000, 2_500
+_MOST_ENTRIES, _ENTRIES_PER_INPUT, _OF_WORDS = 1_500_000, 2_500, 6_000_000
 _DECODED, _COPIED = 200, 60  # of the heaviest failures: whose causes are tried; and whose shapes
 _NEW_CHANCE = 3e-4
 _PRIOR_FAILURES = 3.0  # that a set's first shift counts as
@@ -121,9 +121,8 @@ class Shifts(Part):
         assert model.narrow is not None
         order = np.argsort(-chances, kind="stable")
         entries = sets.sizes[order].cumsum() * len(model.narrow.symmetries)
-        most = _MOST_ENTRIES
-        if not model.narrow.words:
-            most = min(most, _ENTRIES_PER_INPUT * model.blocks[0].size)
+        most = min(_MOST_ENTRIES, _ENTRIES_PER_INPUT * model.blocks[0].size)
+        most = _OF_WORDS if model.narrow.words else most
         kept = order[: max(np.count_nonzero(entries <= most), 1)]
         own = sets[kept]
         return cls.model_construct(
@@ -139,7 +138,9 @@ class Shifts(Part):
         """One step of expectation-maximisation, drawn toward what the sets' depths suggest."""
         if self.alone:
             return self
-        own, size = self.with_causes(cloud, space), space.model.blocks[0].size
+        narrow, size = space.model.narrow, space.model.blocks[0].size
+        # Where a margin leads to the other failures, codewords need no sets of other shapes.
+        own = self if narrow and narrow.by_margin else self.with_causes(cloud, space)
         sets, sizes = own.sets, own.sizes
         _, seen, sums = own.law(space.model).sums(cloud.normals, cloud.shares * cloud.count)
         seen = seen.reshape(-1, sizes.size).sum(axis=0)

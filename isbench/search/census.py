@@ -19,6 +19,7 @@ _REACH, _WIDE_BATCHES = 24.0, 2
 # more where cooling has found far less than the sets, and so could not make up for any.
 _CALM, _CALM_UNAIDED, _MOST_BATCHES, _BRIEF = 2, 15, 400, 6
 _HELPED = math.log(1e4)  # sets this far below the rate play no part, however other noise helps
+_ENOUGH_WORDS = 0.995  # share of the chance
 _LARGE, _ALIKE, _FAR_NEARER = 16, 0.85, 6.0  # inputs; a cosine; and a fall of the squared distance
 
 
@@ -111,6 +112,10 @@ class Census:
 
     def shifts(self) -> Shifts:
         near = np.flatnonzero(self.squares <= self.limit(_REACH))
+        if self.narrow.words:  # the heavier ones are very many, and the density pays for each
+            order = np.argsort(self.squares, kind="stable")
+            last = order[np.searchsorted(self.chances[order].cumsum(), _ENOUGH_WORDS)]
+            near = np.flatnonzero(self.squares <= self.squares[last] + 1)
         return Shifts.onto(self.sets[near], self.depths[near], self.space.model)
 
 

@@ -13,6 +13,7 @@ MOST_ENTRIES = 2**26  # of a generator
 _WORK, _MOST_TRIALS = 1e8, 300  # words of 64 bits that are added in one search for light words
 _OF_A_WEIGHT = 250  # words that are suggested
 _KEPT = 40  # the lightest words of one information set
+_WIDE_TRIALS, _KEPT_WIDELY = 4, 500  # a few keep more, or the commonest weight would hide the next
 
 
 def _as_numbers(rows: Bools) -> list[int]:
@@ -127,7 +128,9 @@ class LinearCode:
         trials = int(np.clip(_WORK / self.information / self.packed.size, 1, _MOST_TRIALS))
         waits = rng.standard_exponential((trials, self.length))
         orders = np.argsort(waits if seldom is None else waits / seldom, axis=1)
-        packed = np.unique(linear_loops.lightest(self.packed, orders, _KEPT), axis=0)
+        narrow = linear_loops.lightest(self.packed, orders, _KEPT)
+        wide = linear_loops.lightest(self.packed, orders[:_WIDE_TRIALS], _KEPT_WIDELY)
+        packed = np.unique(np.vstack([narrow, wide]), axis=0)
         words = np.unpackbits(packed.view(np.uint8), axis=1, count=self.length, bitorder="little")
         words = rng.permutation(words[words.any(axis=1)])
         return words[np.argsort(words.sum(axis=1), kind="stable")].view(bool)
