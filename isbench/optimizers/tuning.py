@@ -138,7 +138,8 @@ def _tune(model: Model, biasing: Biasing, optimizer: Optimizer, search: Search) 
         method = counting(model)
     elif free_choice and model.opaque and not (search.quieter and search.quieter.found.parts):
         method = tilting_if_linear(model, search) or method
-    search.may_count = free_choice
+    # A count has no conditional stage, so the search's scores say nothing of its cost.
+    search.may_count = free_choice and method.biasing.conditional in (None, "none")
     try:
         searched = method.optimizer.run(method.family, method.stated, search)
     except CountingIsCheaper:

@@ -77,7 +77,7 @@ class Fitter:
             way, alone = self._way_of(chains[members], images.unmoved if again else images, alone)
             parted |= {key} if alone and not again else set()
             few = float(np.median((chains.causes & self.space.noise)[members].sum(axis=1)))
-            log_score = float(chains.points.log_scores[members].mean())
+            log_score = way.log_score if way.part else chains.points.log_scores[members].max()
             self._join(
                 replace(way, met_by=str(chains.origins[0]), few=few, log_score=log_score),
                 chains[members],
@@ -267,6 +267,7 @@ class Fitter:
             own = causes | cloud.unusual if cloud and measured.effective > 10 else causes
             new = cloud.shares @ (cloud.log_scores > self.cover.bar(cloud.normals)) if cloud else 1
             way = Way(own, measured.log_rate, variation, part, law, max(float(new), 1e-3))
+            way = replace(way, log_score=measured.log_score)
             heavy = _log_heavy(law, known) if known and measured.effective < 20 else math.inf
             if measured.log_rate < heavy < min(self.cover.log_limit - 5, measured.log_rate + 7):
                 log_mass = max(measured.log_rate, heavy - math.log(POOR / 2))

@@ -47,6 +47,12 @@ class Measured:
         return self.rows / float(effective_count(np.minimum(self.shares, limit / self.rows))) - 1
 
     @property
+    def log_score(self) -> float:
+        """The mean of its failures' scores, by their shares of the rate."""
+        cloud = self.cloud
+        return float(log_sum_exp(log(cloud.shares) + cloud.log_scores)) if cloud else 0.0
+
+    @property
     def failures(self) -> Start:
         assert self.cloud is not None
         points = Points(self.cloud.normals, self.cloud.log_scores, np.full(len(self.cloud), np.nan))
