@@ -53,7 +53,7 @@ class Sites:
     def moved(self, inputs: Ints, lags: Ints) -> Ints:
         """The inputs so many sites further on, round the ends."""
         starts, sizes, widths = self._blocks(inputs)
-        return starts + (inputs - starts + lags * widths) % sizes
+        return np.asarray(starts + (inputs - starts + lags * widths) % sizes, dtype=np.intp)
 
     def exchanged(self, first: Ints, second: Ints) -> Ints:
         """[pair, input]: where each input comes from, when two sites change places."""

@@ -230,7 +230,7 @@ class ByBisection(Finder):
 
 
 class ByGradient(Finder):
-    """For a margin that is the least of some linear functions. One gradient gives a face exactly."""
+    """For a margin that is the least of some linear ones. One gradient gives a face exactly."""
 
     doubt = 1e-4
 

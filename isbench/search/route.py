@@ -169,7 +169,8 @@ class Route:
 
     def _heating(self, reach: Reach | None, among: Bools | None) -> heating.Heating | None:
         with suppress(NoErrorsFound):
-            return heating.easiest(self.space, self.effort.splitting, reach and reach.bar, among)
+            region = reach.bar if reach else None
+            return heating.easiest(self.space, self.effort.splitting, region, among)
         return None
 
     def _adopt(self, parts: list[Part]) -> None:
