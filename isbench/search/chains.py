@@ -24,6 +24,7 @@ from isbench.smc.island import Region, within
 from isbench.smc.moves import crank_nicolson, scaled
 
 _GROWTH = np.array([0.8, 1.8])  # of a move's size, refused and accepted: 28 % are then accepted
+_THIN = 0.08  # a step on the causes that has shrunk to this shows a thin region
 _ALL, _CAUSES, _OTHERS, _TOGETHER, _APART = _MOVES = range(5)  # that have a size
 
 
@@ -142,6 +143,14 @@ class Chains:
     def _learn(self, move: int, accepted: Bools, most: float) -> None:
         self.sizes[:, move] = np.clip(self.sizes[:, move] * _GROWTH[accepted * 1], 1e-9, most)
 
+    def _along_the_others(self) -> None:
+        """By the difference of two other chains (ter Braak's differential evolution). In a thin
+        region that points along it, where a step in any direction would leave it."""
+        old, rng, inputs = self.points.normals, self.space.rng, self.causes & self.space.noise
+        gaps = old[rng.permutation(len(self))] - old[rng.permutation(len(self))]
+        new = old + inputs * gaps * np.exp(rng.uniform(-2, 0.5, (len(self), 1)))
+        self.tried(new, row_sum(old * old - new * new) / 2)
+
     def exchange(self, sites: Sites, alike: Ints) -> None:
         """One more move: a cause changes places with one of some sites that can do as well."""
         rng, every = self.space.rng, np.arange(self.space.size)
@@ -174,6 +183,8 @@ class Chains:
         for cycles in range(1, max(48, least) + 1):
             for _ in range(2 * bool(alike.size)):
                 self.exchange(sites, alike)
+            for _ in range(6 * bool(np.median(self.sizes[:, _CAUSES]) < _THIN)):
+                self._along_the_others()
             self.cycle()
             states.append(self.points[everyone])
             drifts.append(((self.points.normals - first) ** 2 / squares)[:, inputs].sum())
