@@ -90,7 +90,7 @@ def _with_sets(trial: Trial, search: Search, effort: Effort) -> Searched:
     except BudgetSpent:
         if not len(census.sets):
             raise
-        parts = found[-1][0].blend.parts if found else [census.shifts()]
+        parts: list[Part] = found[-1][0].blend.parts if found else [census.shifts()]
         return Searched.unfinished(parts, _UNSURE if complete else _MORE)
     audit = (
         "The search for small sets of bits went on until those that it had met only once had under "
