@@ -93,7 +93,9 @@ class Chains:
         self._rescale(_TOGETHER, rng.standard_normal((len(self), 1)))
         self._step(_ALL, everything)
         # A weak cause, such as a sign, forgets its value only by being drawn afresh.
-        for _ in range(1 + int(np.median(self.causes.sum(axis=1) * (self.freedom > 0.6))) // 4):
+        counts = self.causes.sum(axis=1)
+        told = (self.freedom > 0.6) & (counts <= MOST_CAUSES)
+        for _ in range(1 + int(np.median(counts * told)) // 4):
             self._redraw_a_cause()
         self._rescale(_APART, rng.standard_normal(shape) * (rng.random(shape) < 0.4))
         self._step(_ALL, everything)
