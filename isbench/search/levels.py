@@ -25,6 +25,9 @@ _CHAINS, _FEWEST_CHAINS = 48, 16  # of a first trial; and of an island that has 
 # An island that keeps few of its first draws' lineages is mostly too low. They number about the
 # chains over the levels, and a few more are needed than an estimate insists on.
 _CHAINS_A_LEVEL, _LINEAGES = 8, 5
+# After a steep step few failures are left, and small islands find none. So it is where most of
+# the particles stop at the very brink, as detected errors do if only the others count.
+_IF_STEEP, _BRINK = 256, 1e-20
 _MOST_ENTRIES = 2**23  # of an island's particles
 
 
@@ -46,13 +49,14 @@ def frozen(first: Run, beside: Reach | None = None, missed: float = 0) -> Schedu
     """`beside` a blend that is known to miss some share of the rate, it is sized for that share."""
     island, share = first.island, 1.0
     assert island.chains
-    # After a steep last step few failures are left, and small islands would find none.
     steep = island.log_mass < -_FALL * len(first.steps) - 0.5
+    steep |= any(0 < level < _BRINK for level, *_ in first.steps)
     if beside is not None and not steep:
         share = max(missed, beside.verdict(island.failures).missed)
     chains = max(
         _CHAINS_A_LEVEL * len(first.steps), _LINEAGES * island.chains / max(island.lineages, 1)
     )
+    chains = max(chains, _IF_STEEP * steep)
     chains = np.clip(math.ceil(chains * share), _FEWEST_CHAINS, _most_chains(island.space))
     return first.schedule(int(chains) * _STATES)
 
