@@ -70,7 +70,8 @@ class Route:
         return replace(searched, found=searched.found.but(least=least), repeatable=True)
 
     def _by_derivatives(self) -> Searched | None:
-        if self.fitter.cover.ways or not self.family.admits(Faces):
+        # A decoder's margin only guides the search, and is no smooth function of the noise.
+        if self.fitter.cover.ways or self.space.model.narrow or not self.family.admits(Faces):
             return None
         if (short := by_derivatives(self.space, self.effort)) is None:
             return None
