@@ -23,6 +23,8 @@ from isbench.arrays import Bools
 from isbench.biasing.fitted import FittedFamily
 from isbench.biasing.found import Found
 from isbench.estimation.estimator import CONFIRMED_ERRORS
+from isbench.model.checks import check_repeatable
+from isbench.model.space import Points
 from isbench.proposals.faces import Faces
 from isbench.proposals.part import Part
 from isbench.proposals.shifts import Shifts
@@ -91,12 +93,19 @@ class Route:
         fitter, audit = self.fitter, Audit(self.space, self.effort)
         self.audit = audit
         while (strays := audit.strays(fitter.cover)) is not None:
+            self._check_repeatable(strays.points)
             unfit = set(fitter.cover.unfit)
             audit.note(fitter.add(strays), fitter.cover)
             if unfit - set(fitter.cover.unfit):
                 audit.begin_again()  # the failures that it left to cooling may be of other ways
             self._count_if_under(_REST_OF_THE_ROUTE)
         return self._finished("exploration", self._spent)
+
+    def _check_repeatable(self, failures: Points) -> None:
+        """Near the boundary, a function's own random numbers show even in booleans."""
+        space = self.space
+        if space.model.opaque and len(space.at(failures.normals).failures) < len(failures):
+            check_repeatable(space.model, space.inputs(failures.normals))
 
     def _finished(self, route: str, ample: int) -> Searched:
         """The fringe, and cooling for what no part covers. A short run of uneven weights tends to
@@ -161,7 +170,7 @@ class Route:
             return None
         if not self.family.admits(Faces):
             return self._doubtful("the audit finds failures that this biasing does not fit")
-        if any(not (one.causes & other.causes).any() for one in ways for other in cover.unfit):
+        if cover.separate:
             return self._doubtful("several separate ways to fail fit no biasing")
         if reach is None:
             return cooling.alone(path, first, self.search)

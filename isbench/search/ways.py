@@ -132,6 +132,15 @@ class Cover:
     def unfit(self) -> list[Way]:
         return [way for way in self.ways if not way.part]
 
+    @property
+    def separate(self) -> bool:
+        """Whether the unfit ways fall into groups with no cause in common."""
+        joined = self.unfit[:1]
+        for _ in self.unfit:
+            causes = np.any([way.causes for way in joined], axis=0)
+            joined = [way for way in self.unfit if (way.causes & causes).any()] or joined
+        return len(joined) < len(self.unfit)
+
     @cached_property
     def log_rate(self) -> float:
         return float(log_sum_exp(np.array([-np.inf, *(way.log_gain for way in self.ways)])))

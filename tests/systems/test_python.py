@@ -69,8 +69,10 @@ def test_a_faulty_model_is_named_with_its_fault(function, returns, complaint):
 
 
 def test_own_random_numbers_show_in_booleans_near_the_boundary():
+    rng = np.random.default_rng(0)
+
     def fails(x):  # it draws nothing on the first, small calls
-        return x[:, 0] + (RNG.normal(size=len(x)) if x.max() > 4 else 0) > 7
+        return x[:, 0] + (rng.normal(size=len(x)) if x.max() > 4 else 0) > 7
 
     found = python_point(fails, returns="score")
     assert found.status == "failed"
