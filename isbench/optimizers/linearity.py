@@ -59,7 +59,7 @@ def tilting_if_linear(model: Model, search: Search) -> Method | None:
         return None
     cover, power = (
         Cover((Way(np.ones(model.size, dtype=bool), float(log_bound[0])),)),
-        Power(space, 1),
+        Power(space),
     )
     if not fits(*seen(points := space.at(probes.mixed(space, cover, _PROBES)))):
         return None

@@ -14,7 +14,7 @@ from typing import Literal
 import numpy as np
 from numpy.random import Generator
 
-from isbench.arrays import Bools, Floats, Ints, log_sum_exp
+from isbench.arrays import Bools, Floats, Ints, log, row_sum
 from isbench.errors import misfit
 from isbench.model.model import Model
 from isbench.model.space import Space
@@ -27,7 +27,9 @@ from isbench.proposals.symbols import Symbols
 from isbench.spec import Indices, Rows, Size
 
 MOST_CAUSES = 64  # more make no narrow way to fail
-_MOST_ENTRIES = 2**16  # at a time
+_MOST_ENTRIES = 2**15  # at a time
+_ABSENT = 10.0  # a key whose log ratio is so far below its mean is not in place
+_LARGEST = 690.0  # log ratio, of the least rate that a float can hold
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,43 +79,68 @@ def mirrorable(model: Model) -> Bools:
 
 
 class _EventsLaw:
+    """The most telling cause, its key, is nearly always large. Where it is not, the draw is a plain
+    one instead. So the density has to be summed only over the few images whose key is in place."""
+
     def __init__(self, part: "Events", model: Model) -> None:
-        self.lags, self.sites, self.event = (
-            part.lags,
-            Sites(model, part.sites),
-            part.event.law(model),
-        )
+        self.lags, self.sites = part.lags, Sites(model, part.sites)
+        self.event, self.symbols = part.event.law(model), Symbols(model)
         self.signs = np.array([model.per_input(row) for row in np.atleast_2d(part.signs)])
         self.count = self.lags.size * len(self.signs)
-        inputs = (factor.inputs for factor in part.event.factors)
-        self.places = [self.sites.moved(own, self.lags) for own in inputs]
+        readers, laws, tables = zip(*self.event.factors, strict=True)
+        self.inputs = np.concatenate([reader.places for reader in readers])
+        self.places = self.sites.moved(self.inputs, self.lags[:, None])  # [lag, cause]
+        self.table, self.starts = np.concatenate(tables), np.cumsum([0, *map(len, tables[:-1])])
+        means = [own.chances @ own.log_ratios for (own,) in laws]
+        self.key = int(np.argmax(means))
+        self.key_cells = readers[self.key].own.cells if readers[self.key].own else grid_cells
+        self.present = tables[self.key] > means[self.key] - _ABSENT
+        self.log_plain = max(float(log(laws[self.key][0].chances @ ~self.present)), -_LARGEST)
 
     def sample(self, count: int, rng: Generator) -> Floats:
         normals = self.event.sample(count, rng)
-        normals *= self.signs[rng.integers(len(self.signs), size=count)]
-        lags = rng.choice(self.lags, (count, 1))
-        return np.take_along_axis(normals, self.sites.moved(np.arange(normals.shape[1]), -lags), 1)
+        rows = np.flatnonzero(self.present[self.key_cells(normals[:, self.inputs[self.key]])])
+        signs = self.signs[:, self.inputs][rng.integers(len(self.signs), size=rows.size)]
+        causes = normals[rows[:, None], self.inputs] * signs
+        normals[:, self.inputs] = rng.standard_normal((count, self.inputs.size))
+        normals[rows[:, None], self.places[rng.integers(self.lags.size, size=rows.size)]] = causes
+        return normals
 
-    def _log_ratios(self, normals: Floats) -> Iterator[Floats]:
-        """[mirror and lag, row], for some rows at a time."""
-        used, places = np.unique(self.places, return_inverse=True)
-        for rows in np.array_split(normals, 1 + len(normals) * self.count // _MOST_ENTRIES):
-            logs = np.zeros((len(self.signs), self.lags.size, len(rows)), dtype=np.float32)
-            for own, signs in zip(logs, self.signs, strict=True):
-                values, cells = (rows[:, used] * signs[used]).T.copy(), dict[int, Ints]()
-                for (reader, _, table), at in zip(self.event.factors, places, strict=True):
-                    if (law := id(reader.own)) not in cells:
-                        cells[law] = reader.own.cells(values) if reader.own else grid_cells(values)
-                    own += table.take(cells[law].take(at, axis=0))
-            yield logs.reshape(self.count, len(rows))
+    def _logs(self, values: Floats) -> Floats:
+        """From [image, cause]."""
+        cells = grid_cells(values)
+        for inputs, law in self.symbols.blocks:
+            own = (self.inputs >= inputs[0]) & (self.inputs <= inputs[-1])
+            cells[:, own] = law.cells(values[:, own])
+        return row_sum(self.table.take(cells + self.starts))
+
+    def _terms(self, normals: Floats, every: bool = False) -> Iterator[tuple[Ints, Ints, Floats]]:
+        """Rows, images and their log ratios: where the key is in place, or for `every` image."""
+        step, signs = max(_MOST_ENTRIES // self.count, 1), self.signs[:, self.inputs]
+        for first in range(0, len(normals), step):
+            own = np.ascontiguousarray(normals[first : first + step])
+            cells = self.key_cells(own[:, None, self.places[:, self.key]] * signs[:, [self.key]])
+            rows, images = np.divmod(np.flatnonzero(self.present.take(cells) | every), self.count)
+            mirrors, lags = np.divmod(images, self.lags.size)
+            values = own.take(self.places[lags] + own.shape[1] * rows[:, None]) * signs[mirrors]
+            yield first + rows, images, self._logs(values)
 
     def log_ratio(self, normals: Floats) -> Floats:
-        sums = [log_sum_exp(logs, axis=0) for logs in self._log_ratios(normals)]
-        return np.concatenate(sums).astype(float) - math.log(self.count)
+        sums = np.zeros(len(normals))
+        for rows, _, logs in self._terms(normals):
+            sums += np.bincount(rows, np.exp(np.minimum(logs, _LARGEST)), len(normals))
+        return np.logaddexp(log(sums / self.count), self.log_plain)
 
-    def images_of(self, normals: Floats) -> Ints:
+    def images_of(self, normals: Floats, every: bool = False) -> Ints:
         """Each point's likeliest, by mirror and then by lag."""
-        return np.concatenate([logs.argmax(axis=0) for logs in self._log_ratios(normals)])
+        best, images = np.full(len(normals), -np.inf), np.zeros(len(normals), dtype=np.intp)
+        for rows, own, logs in self._terms(normals, every):
+            np.maximum.at(best, rows, logs)
+            won = logs == best[rows]
+            images[rows[won]] = own[won]
+        if not every and (lost := best == -np.inf).any():
+            images[lost] = self.images_of(normals[lost], every=True)
+        return images
 
     def aligned(self, normals: Floats) -> Floats:
         """Each point moved and mirrored, from its image onto the event itself."""

@@ -144,10 +144,9 @@ class Histogram:
         if logs.size != masses.size:
             raise misfit("parts")
         self.log_ratios = logs - log_sum_exp(logs + masses)
+        self.chances = np.exp(self.log_ratios + masses)
         self._kept = np.exp(np.minimum(self.log_ratios, 0)).astype(np.float32)
-        excess = np.cumsum(
-            np.exp(self.log_ratios + masses) * -np.expm1(-np.maximum(self.log_ratios, 0))
-        )
+        excess = np.cumsum(self.chances * -np.expm1(-np.maximum(self.log_ratios, 0)))
         self._excess = excess / max(excess[-1], 1e-300)
 
     def redraw(self, normals: Floats, rng: Generator) -> Floats:

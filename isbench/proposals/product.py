@@ -16,7 +16,7 @@ from isbench.arrays import Bools, Floats, Ints, log, row_sum
 from isbench.errors import misfit
 from isbench.model.model import Model
 from isbench.model.space import Space
-from isbench.noise.cells import GRID, grid_cells
+from isbench.noise.cells import GRID, PER_UNIT, grid_cells
 from isbench.noise.choice import Choice
 from isbench.proposals.cloud import Cloud
 from isbench.proposals.histogram import Histogram, Steps, fit_steps
@@ -26,6 +26,8 @@ from isbench.spec import Indices, Size, Spec
 
 _PLAIN = 0.04  # share of the draws in which some group ignores its histogram
 MOST_APART = 24  # inputs that may each have a histogram of their own; and values of a partner
+
+_WORTH_COMPILING = 300  # lookups for a row, from which they outweigh the start of numba
 
 
 class Factor(Spec):
@@ -65,7 +67,7 @@ class _Reader:
     def __init__(self, groups: Factor | _Groups, symbols: Symbols) -> None:
         inputs, self.width, self.partners = groups.inputs, groups.width, groups.partners
         in_a_row = (np.diff(inputs) == 1).all()
-        self.inputs = slice(inputs[0], inputs[-1] + 1) if in_a_row else inputs
+        self.places, self.inputs = inputs, slice(inputs[0], inputs[-1] + 1) if in_a_row else inputs
         self.own = symbols.law_of(inputs[0])
         self.met = None if self.partners is None else symbols.law_of(self.partners[0])
         self.cell_count = GRID.size - 1 if self.own is None else self.own.values.size
@@ -80,6 +82,18 @@ class _Reader:
         if self.met is None:
             return cells
         return cells + self.cell_count * self.met.cells(normals[:, self.partners])
+
+    def looked_up(self, table: Floats, normals: Floats) -> Floats:
+        """The sum over each row's groups."""
+        if self.places.size < _WORTH_COMPILING or self.width > 1 or self.own:
+            return row_sum(table.take(self.cells(normals)))
+        from isbench.compiled import lookups
+
+        sums, steps = np.zeros(len(normals)), self.met.normal_steps if self.met else np.empty(0)
+        partners = self.places if self.partners is None else self.partners
+        table = table.reshape(self.classes, -1)
+        lookups.over_inputs(sums, table, normals, self.places, partners, steps, PER_UNIT)
+        return sums
 
     def redraw(self, normals: Floats, laws: list[Histogram], rng: Generator) -> None:
         values = normals[:, self.inputs]
@@ -108,16 +122,17 @@ class _ProductLaw:
             cells = None if reader.own is None else reader.own.normal_steps
             laws = [Histogram(steps, cells) for steps in factor.steps]
             self.factors.append((reader, laws, np.concatenate([law.log_ratios for law in laws])))
+        self._biasing = [one for one in self.factors if np.abs(one[2]).max() > 1e-12]
 
     def sample(self, count: int, rng: Generator) -> Floats:
         normals = rng.standard_normal((count, self.size))
-        for reader, laws, _ in self.factors:
+        for reader, laws, _ in self._biasing:
             reader.redraw(normals, laws, rng)
         return normals
 
     def log_ratio(self, normals: Floats) -> Floats:
-        logs = [row_sum(table.take(reader.cells(normals))) for reader, _, table in self.factors]
-        return np.sum(logs, axis=0)
+        logs = (reader.looked_up(table, normals) for reader, _, table in self._biasing)
+        return sum(logs, np.zeros(len(normals)))
 
 
 class Product(Part):

@@ -31,6 +31,8 @@ from isbench.smc.island import Region, Start
 from isbench.smc.paths import Splitting
 
 _SILENCE = 3  # times the probes that it took to find a way
+_NEW = 0.3  # share of its mass, below which a way is only the edge of known ones
+_NOTICED = 0.6  # chance that a probe in a new way is followed, since it may fail in a known one too
 _TRIAGE = 3  # cycles, in which most failures turn out to be of a known way
 _FAULTS, _TAMED = 20, 0.75  # of a model in probes; and the factor on their heat after each
 _AWAY = 0.7  # share of plain draws, the furthest from the known ways, to which a margin may lead
@@ -40,13 +42,15 @@ _TOLERATED = 0.25  # share of the rate, in standard errors
 # More decisions mend a miss only if they meet it so many times. A run that hardly meets it is
 # too low, and its interval is the tighter for its length.
 _MET = 6
+_CROWDED_CYCLES = 24  # of a fair sample, where it alone must measure many slight ways
 
 
 class Audit:
     def __init__(self, space: Space, effort: Effort) -> None:
-        self.space, self.effort, self.power = space, effort, Power(space, needed=2)
+        self.space, self.effort, self.power = space, effort, Power(space, _NOTICED)
         self.drawn, self.owed = Counter[str](), Counter[str]()  # probes, by kind
         self.counted = 0.0  # of them, in the share in which their failures were followed up
+        self._aimed = 0  # probes, at the planted ways that the others left unmet
         self._batch, self._margins, self._faults = effort.batch[0], 1, Counter[str]()
 
     @property
@@ -72,26 +76,30 @@ class Audit:
         return None
 
     def begin_again(self) -> None:
-        self.power, self.counted, self._margins = Power(self.space, self.power.needed), 0.0, 1
-        self.drawn.clear()
+        self.power, self.counted, self._margins = Power(self.space, _NOTICED), 0.0, 1
+        self.drawn, self._aimed = Counter(), 0
 
     def note(self, found: list[Way], cover: Cover) -> None:
         """What its strays have come to."""
         for way in (way for way in found if way.part and matters(way.log_gain, cover, self.effort)):
             self._batch, self._margins = self.effort.batch[0], 1
             self.owed["images"] = max(self.owed["images"], self.effort.batch[0])
-            if way.met_by in probes.KINDS:
+            if way.met_by in probes.KINDS and way.new > _NEW:
                 self.owed[way.met_by] = min(
                     _SILENCE * self.drawn[way.met_by], self.effort.probes[1]
                 )
 
     def _wanted(self, cover: Cover) -> dict[str, int]:
         (least, most), drawn = self.effort.probes, self.drawn.total()
-        if drawn < most and (
-            self.counted < least or not cover.ways or self.power.wants_more(cover, most / drawn)
-        ):
+        if drawn < most and (self.counted < least or not cover.ways):
             return probes.shared_out(self._batch)
-        return {kind: min(owed, self._batch) for kind, owed in self.owed.items()}
+        if self.owed:
+            return {kind: min(owed, self._batch) for kind, owed in self.owed.items()}
+        # Only the ways with much of the rate are worth the longest audit.
+        left = min(2 * least, most - least) - self._aimed, most - least - self._aimed
+        kinds = sorted(self.power.wanted(cover, left))
+        self._aimed += self._batch * bool(kinds)
+        return {kind: math.ceil(self._batch / len(kinds)) for kind in kinds}
 
     def _probed(self, cover: Cover, wanted: dict[str, int]) -> Chains:
         space, effort = self.space, self.effort
@@ -135,7 +143,7 @@ class Audit:
             followed = most * size / rows / len(probes.KINDS)
             if cover.ways:
                 share = min(followed / max(failed.size, 1), 1)
-                self.power.see(points.normals[: round(share * len(points))], cover)
+                self.power.see(points.normals[: round(share * len(points))], cover, kind, size)
             some = _in_turn(excess)[: math.ceil(most * size / rows)]
             kept.append(own[failed[some]])
             excesses.append(excess[some])
@@ -248,8 +256,9 @@ class Reach:
         causes = np.array([way.causes & space.noise for way in cover.fitted])
         chains = Chains.at(space, chains.points, "fringe")
         chains.causes[:] = causes[self.blend.log_ratios(chains.points.normals).argmax(axis=0)]
-        for _ in range(cycles):
+        for _ in range(max(cycles, _CROWDED_CYCLES * cover.crowded)):
             chains.cycle()
+            chains.roam(10 * cover.crowded)
             states.append(chains.points[np.arange(count)])
         points = Points.joined(states[cycles // 4 :][-(2**22 // (count * space.size)) :])
         return Start(points, np.full(len(points), self.measured.log_rate - math.log(len(points))))

@@ -37,10 +37,6 @@ def value_and_gradient(function: Function, point: Floats) -> tuple[float, Floats
         return float(values[0]), (values[1:] - values[0]) / _STEP
 
 
-def expansion_cost(size: int) -> int:
-    return (size + 1) * (size + 2) // 2
-
-
 def expansion(function: Function, point: Floats, step: float) -> Expansion:
     size, (rows, columns) = point.size, np.triu_indices(point.size, 1)
     steps = step * np.eye(size)

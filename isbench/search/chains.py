@@ -25,6 +25,7 @@ from isbench.smc.moves import crank_nicolson, scaled
 
 _GROWTH = np.array([0.8, 1.8])  # of a move's size, refused and accepted: 28 % are then accepted
 _THIN = 0.08  # a step on the causes that has shrunk to this shows a thin region
+_ROAMING = 5  # exchanges in a cycle, among a crowd of ways
 _ALL, _CAUSES, _OTHERS, _TOGETHER, _APART = _MOVES = range(5)  # that have a size
 
 
@@ -73,6 +74,12 @@ class Chains:
     @property
     def all_causes(self) -> Bools:
         return np.logical_or.reduce(self.causes)
+
+    @property
+    def sites(self) -> Sites:
+        """Those of the block that has the largest input."""
+        sizes = np.abs(self.points.normals).max(axis=0) * self.space.noise
+        return Sites.about(self.space.model, int(sizes.argmax()))
 
     @property
     def depths(self) -> Floats:
@@ -154,13 +161,22 @@ class Chains:
         self.tried(new, row_sum(old * old - new * new) / 2)
 
     def exchange(self, sites: Sites, alike: Ints) -> None:
-        """One more move: a cause changes places with one of some sites that can do as well."""
+        """One more move: a cause, mostly a large one, changes places with one of some sites."""
         rng, every = self.space.rng, np.arange(self.space.size)
-        cause = (self.causes * self.space.noise * rng.random(self.causes.shape)).argmax(axis=1)
+        sums = np.cumsum(
+            (self.causes & self.space.noise) * (4 + self.points.normals**2) ** 3, axis=1
+        )
+        cause = (sums >= sums[:, -1:] * rng.random((len(self), 1))).argmax(axis=1)
         places = sites.exchanged(sites.of(every)[cause], rng.choice(alike, len(self)))
         rows = self.tried(np.take_along_axis(self.points.normals, places, 1))
         for table in (self.causes, self.squares):
             table[rows] = np.take_along_axis(table[rows], places[rows], 1)
+
+    def roam(self, tries: int) -> None:
+        """Exchanges with any site. They join the ways that differ in the place of one cause."""
+        sites = self.sites
+        for _ in range(tries * (sites.count > 1)):
+            self.exchange(sites, np.arange(sites.count))
 
     def uncovered(self, cover: Cover, cycles: int) -> "Chains":
         """Moves on, and drops each chain that has lately been well covered. One that is so only
@@ -170,6 +186,7 @@ class Chains:
             if not len(chains):
                 break
             chains.cycle()
+            chains.roam(_ROAMING * cover.crowded)
             chains.exposure[:] += (
                 np.clip(cover.excess(chains.points), -4, 2) - chains.exposure
             ) / 3

@@ -72,7 +72,7 @@ def by_derivatives(space: Space, effort: Effort) -> Shortcut | None:
 
 def holds(space: Space, part: Part, rows: int, gives: Callable[[Points], bool]) -> str | None:
     """The power of so many probes, if a formula `gives` the margin of all."""
-    cover, power = Cover((Way.known(part, space, 0.0),)), Power(space, needed=1)
+    cover, power = Cover((Way.known(part, space, 0.0),)), Power(space)
     if not gives(space.at(part.law(space.model).sample(10, space.rng))):
         return None
     for count in space.batches(rows):

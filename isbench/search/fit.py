@@ -19,7 +19,7 @@ from isbench.biasing.fitted import FittedFamily
 from isbench.model.space import Points, Space
 from isbench.proposals.cloud import Cloud
 from isbench.proposals.conditional import Conditional, Context
-from isbench.proposals.events import MOST_CAUSES, Events, Sites
+from isbench.proposals.events import MOST_CAUSES, Events
 from isbench.proposals.faces import Faces
 from isbench.proposals.part import Law, Part
 from isbench.search import heating
@@ -38,6 +38,7 @@ _WORTH_A_ROUND = 6  # times its draws, in decisions still to come
 # as this precision needs, however little the estimate itself asks.
 _LOOSEST = 0.02
 _TRIES = 5
+_FUTILE = 0.02  # share of a part's mass that is new, if its chains have drifted to a known way
 _FEW_FACES = 30_000  # calls, where few inputs matter and other families would do nearly as well
 
 
@@ -69,7 +70,6 @@ class Fitter:
                 self.slight |= images.inputs
                 chains, again = chains[1:], False
                 continue
-            images = images.widened([way.causes for way in self.cover.fitted])
             members = _like_the_first(chains, images)
             # Where like causes have deceived once, they will again.
             key = images.few, int(chains[members].all_causes.argmax())
@@ -78,10 +78,9 @@ class Fitter:
             parted |= {key} if alone and not again else set()
             few = float(np.median((chains.causes & self.space.noise)[members].sum(axis=1)))
             log_score = way.log_score if way.part else chains.points.log_scores[members].max()
-            self._join(
-                replace(way, met_by=str(chains.origins[0]), few=few, log_score=log_score),
-                chains[members],
-            )
+            way = replace(way, met_by=str(chains.origins[0]), few=few, log_score=log_score)
+            if not (self.cover.crowded and way.new < _FUTILE):
+                self._join(way, chains[members])
             leader = chains[:1].uncovered(self.cover, 4) if way.part and not alone else chains[:0]
             others = chains[1:] if way.part or alone else chains[~members]
             chains, again = leader + others.uncovered(self.cover, 4), bool(len(leader))
@@ -94,7 +93,7 @@ class Fitter:
         for unfit in self.cover.unfit if way.part else [way] * bool(self.cover.fitted):
             own = self.witnesses[unfit]
             if not len(own[np.arange(8) % len(own)].uncovered(self.cover, 12)):
-                self.cover = Cover(tuple(one for one in self.cover.ways if one is not unfit))
+                self.cover -= unfit
 
     def _known_well(self, leader: Chains) -> Chains:
         """A weak cause, such as a symbol with one value that will not do, takes a few tries."""
@@ -110,7 +109,9 @@ class Fitter:
         draws could not measure so thin a region, so the audit judges it."""
         picks = np.linspace(0, len(strays) - 1, self.effort.chains).astype(np.intp)
         chains = Chains.at(self.space, strays.points[picks], "fringe", region)
-        states = chains.mix(Sites(self.space.model, 1), picks[:0], 2 * self.effort.cycles[0])
+        sites = chains.sites
+        alike = np.arange(sites.count * self.cover.crowded)
+        states = chains.mix(sites, alike, 2 * self.effort.cycles[0])
         causes = np.any([way.causes for way in self.cover.ways], axis=0)
         cloud = chains.cloud(states, causes)
         if (part := self._race(cloud, [])) is None:
@@ -126,9 +127,10 @@ class Fitter:
         if len(self.cover.ways) >= self.effort.ways:
             return Way(chains.all_causes, -math.inf), False
         own = images if images.alike.size > 4 * images.few else images.unmoved
-        attempts = self._attempts(*((chains[:1], own) if alone else (chains, images)))
+        wide = images.widened([way.causes for way in self.cover.fitted])
+        attempts = self._attempts(*((chains[:1], own) if alone else (chains, wide)))
         way = next(attempts)
-        several = not alone and (len(chains) > 1 or own.alike.size < images.alike.size)
+        several = not alone and (len(chains) > 1 or own.alike.size < wide.alike.size)
         if several and way.variation > _WORTH_PARTING and self._weighs(way):
             one = next(self._attempts(chains[:1], own))
             share = math.exp(min(one.log_mass - way.log_mass, 0)) if one.part and way.part else 1
@@ -148,18 +150,18 @@ class Fitter:
     def _is_slight(self, chain: Chains, images: Images) -> bool:
         """Some links fail in endless rare ways. Once a few have been measured, one with few causes
         is let go if it could not matter with all its images. Cooling then checks them all."""
-        slight = sum(
-            not matters(way.log_gain, self.cover, self.effort) for way in self.cover.fitted
-        )
-        if slight < 2 or images.event is None or not chain.loose[0]:
+        if not self.cover.crowded or images.event is None or not chain.loose[0]:
             return False
         return not matters(images.log_count - chain.depths[0], self.cover, self.effort)
 
     def _left_to_cooling(self, chains: Chains) -> Bools:
+        """Those on the inputs of an unfit way, with about as many causes. One that is far likelier
+        than that way's own is another way, which cooling need not find."""
         causes = chains.causes & self.space.noise
         counts, marks = causes.sum(axis=1), np.zeros(len(chains), dtype=bool)
         for way in self.cover.unfit:
-            marks |= ((causes & way.causes).sum(axis=1) >= 0.7 * counts) & (2 * counts >= way.few)
+            alike = ((causes & way.causes).sum(axis=1) >= 0.7 * counts) & (2 * counts >= way.few)
+            marks |= alike & (chains.depths > self.witnesses[way].depths.min() - 2 - way.few**0.5)
         return marks
 
     def _attempts(self, chains: Chains, images: Images) -> Iterator[Way]:
@@ -173,7 +175,7 @@ class Fitter:
         way, events = Way(causes, -math.inf), images.rivals * self.family.admits(Events)
         for attempt in range(3):
             states += chains.mix(images.sites, images.alike, self.effort.cycles[0] * 3**attempt)
-            cloud = chains.cloud(states, causes)
+            cloud = chains.cloud(states, causes := causes | chains.all_causes)
             if part := self._race(cloud, events):
                 self.latest = part
                 way = _better(self.refined(part, causes, cloud, patient=False), way)

@@ -81,7 +81,11 @@ def climb(
 
 
 def easiest(
-    space: Space, pace: Pace, region: Region | None = None, among: Bools | None = None
+    space: Space,
+    pace: Pace,
+    region: Region | None = None,
+    among: Bools | None = None,
+    patient: bool = True,
 ) -> Heating:
     """Louder noise, if that does it. Else block by block, then the margin, then with patience.
     Only the inputs `among` some are changed, if those are given."""
@@ -97,7 +101,8 @@ def easiest(
     if space.has_margins and len(by_margin.run(space, pace).island.failures):
         return by_margin
     ladders = [ladder(inputs), *others, few_louder(space, _LOUD[-1])]
-    if rare := [own for one in ladders if (own := climb(space, one, region, _PATIENT_PROBES))]:
+    found = [climb(space, one, region, _PATIENT_PROBES) for one in ladders] if patient else found
+    if rare := [one for one in found if one]:
         return max(rare, key=lambda one: one.share)
     raise NoErrorsFound
 

@@ -42,16 +42,13 @@ class Images:
         return replace(self, alike=self.alike[:0], inputs=self.causes)
 
     def widened(self, known: list[Bools]) -> "Images":
-        """At every site, if a known way has nearly these inputs. What it has missed then lies at
-        sites that do only with some luck, and those would come to light one by one."""
+        """Free to try every site, if a known way has nearly these inputs. What it has missed then
+        lies at sites that do only with some luck, and those would come to light one by one."""
         if not self.alike.size or all(
             (own & self.inputs).mean() < 0.8 * self.inputs.mean() for own in known
         ):
             return self
-        lags = np.arange(self.sites.count)
-        inputs = self.inputs.copy()
-        inputs[self.sites.moved(np.flatnonzero(self.causes), lags[:, None])] = True
-        return replace(self, alike=lags, inputs=inputs)
+        return replace(self, alike=np.arange(self.sites.count))
 
     @property
     def log_count(self) -> float:

@@ -8,12 +8,11 @@ that way are put back toward their true scale, while all other inputs stay as th
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
 
-from isbench.arrays import Bools, Floats, bisect
+from isbench.arrays import Bools, Floats, Ints, bisect
 from isbench.model.space import Points, Space
 from isbench.noise.distribution import NORMAL_REACH
 from isbench.proposals.events import Sites
@@ -21,7 +20,7 @@ from isbench.proposals.part import Law
 from isbench.search.ways import Cover
 
 _PEELED = 0.3  # share of the probes that leave all known causes as in nature
-_HALVINGS = 5
+_HALVINGS = 6
 
 
 def distance(log_rate: float) -> float:
@@ -103,13 +102,22 @@ def _loud(draws: _Draws) -> Probes:
 
 
 def _spikes(draws: _Draws) -> Probes:
-    """From one input to all are large, with either sign: for peaks, and runs of any length."""
+    """From one input to all are large, with either sign: for peaks, and short runs."""
     space, base = draws.space, draws.normals()
     inputs = space.noise if space.noise.any() else ~space.noise
     shares = np.exp(draws.between(0.5 / inputs.sum(), 2))
-    marks = draws.some(inputs, np.where(draws.coin(0.25), 1, shares))
+    marks = draws.some(inputs, shares)
     base = np.where(marks, np.sign(base) * space.rng.uniform(0.85, 1.15, base.shape), base)
     return Probes(base, marks * draws.between(0.4 * draws.far, 1.6 * draws.far))
+
+
+def _signs(draws: _Draws) -> Probes:
+    """No input is small, so only signs are left to chance: for long runs, spreading and bursts."""
+    inputs, base = loud_inputs(draws.space), draws.normals()
+    spread = np.exp(draws.between(0.05, 1))
+    sizes = (1 + spread * np.abs(base)) / (1 + spread)
+    logs = inputs * draws.between(0.4 * draws.far, 1.6 * draws.far)
+    return Probes(np.where(inputs, np.copysign(sizes, base), base), logs)
 
 
 def _quiet(draws: _Draws) -> Probes:
@@ -180,8 +188,9 @@ def images(space: Space, normals: Floats) -> Floats:
 
 # With each kind's share of the probes.
 KINDS: dict[str, tuple[Callable[[_Draws], Probes], float]] = {
-    "loud": (_loud, 0.27),
-    "spikes": (_spikes, 0.27),
+    "loud": (_loud, 0.22),
+    "spikes": (_spikes, 0.17),
+    "signs": (_signs, 0.15),
     "quiet": (_quiet, 0.12),
     "blocks": (_blocks, 0.07),
     "patterns": (_patterns, 0.15),
@@ -209,8 +218,8 @@ def mixed(space: Space, cover: Cover, rows: int) -> Floats:
 
 
 def _peeled(probes: Probes, draws: _Draws) -> Probes:
-    """A probe that a way covers is made as loud as is safe in that way's causes. It stops a random
-    way short of the bar, where the way's own failures begin."""
+    """A probe that a way covers is made as loud as is safe in that way's causes, or failing that
+    in all inputs. It stops a random way short of the bar, where the way's own failures begin."""
     cover, blend, rng = draws.cover, draws.cover.blend, draws.space.rng
     if blend is None:
         return probes
@@ -218,28 +227,35 @@ def _peeled(probes: Probes, draws: _Draws) -> Probes:
     # A score far above 1 would pass any bar.
     barred = draws.coin(1 if draws.space.countable else 0.5)[:, 0]
     for way, law, share in zip(cover.fitted, blend.laws, blend.shares, strict=True):
-        bar = -cover.log_limit - math.log(share)
-        rows = np.flatnonzero((law.log_ratio(normals) > bar) & barred & kept)
-        own = (rows[:, None], np.flatnonzero(way.causes))
-        kept[rows] = probes.logs[own].any(axis=1)
-        if not (rows := rows[kept[rows]]).size:
-            continue
-        own, trials = (rows[:, None], np.flatnonzero(way.causes)), normals[rows]
-        causes, bars = (
-            Probes(probes.base[own], probes.logs[own]),
-            bar - rng.exponential(1, rows.size),
-        )
-        safe = partial(_is_safe, law, trials, way.causes, causes, bars)
-        cooled = bisect(safe, np.zeros(rows.size), 1.0, _HALVINGS)
-        probes.logs[own] *= 1 - cooled[:, None]
-        normals[own] = causes.at(1 - cooled[:, None].astype(np.float32))
-        if (rows := rows[cooled == 1]).size:
-            kept[rows] = law.log_ratio(normals[rows]) < bar
+        bar, rows = -cover.log_limit - math.log(share), np.flatnonzero(barred & kept)
+        rows = rows[law.log_ratio(normals[rows]) > bar] if rows.size else rows
+        for inputs in (way.causes, np.ones_like(way.causes))[: 2 - way.causes.all()]:
+            if rows.size:
+                natural = np.where(inputs, probes.base[rows], normals[rows])
+                freed = law.log_ratio(natural) < bar
+                own, rows = rows[freed], rows[~freed]
+                bars = bar - rng.exponential(1, own.size)
+                _cool(probes, normals, own, np.flatnonzero(inputs), law, bars)
+        kept[rows] = False
     return probes[kept]
 
 
-def _is_safe(
-    law: Law, normals: Floats, inputs: Bools, own: Probes, bars: Floats, cooled: Floats
-) -> Bools:
-    normals[:, inputs] = own.at(1 - cooled[:, None].astype(np.float32))
-    return law.log_ratio(normals) < bars
+def _cool(
+    probes: Probes, normals: Floats, rows: Ints, inputs: Ints, law: Law, bars: Floats
+) -> None:
+    """In place: some inputs of some probes, until a law's density there is below the bars."""
+    if not rows.size:
+        return
+    # Inputs that no probe has made louder, such as data, stay as they are.
+    inputs, trials = inputs[probes.logs[rows].any(axis=0)[inputs]], normals[rows]
+    in_a_row = inputs.size and inputs[-1] - inputs[0] < inputs.size
+    columns = slice(inputs[0], inputs[-1] + 1) if in_a_row else inputs
+    own = (rows, columns) if in_a_row else np.ix_(rows, inputs)
+    causes = Probes(probes.base[own], probes.logs[own])
+
+    def is_safe(cooled: Floats) -> Bools:
+        trials[:, columns] = causes.at(1 - cooled[:, None].astype(np.float32))
+        return law.log_ratio(trials) < bars
+
+    heats = 1 - bisect(is_safe, np.zeros(rows.size), 1.0, _HALVINGS)[:, None].astype(np.float32)
+    probes.logs[own], normals[own] = heats * causes.logs, causes.at(heats)

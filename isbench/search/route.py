@@ -160,8 +160,8 @@ class Route:
         ways = cover.unfit or cover.ways
         among = np.any([way.causes for way in ways], axis=0) | self.fitter.slight
         log_known = Cover(tuple(cover.unfit)).log_rate
-        if (path := self._heating(reach, among) or self._heating(reach, None)) is None:
-            lost = short or cover.unfit
+        lost = short or bool(cover.unfit)
+        if not (path := self._heating(reach, among, lost) or self._heating(reach, None, lost)):
             return (
                 self._doubtful("the search met failures that it could not follow") if lost else None
             )
@@ -177,10 +177,12 @@ class Route:
         schedule = cooling.frozen(path, first, reach, verdict.missed)
         return Searched(cooling.beside(reach, schedule, log_known), {"route": "cooling"})
 
-    def _heating(self, reach: Reach | None, among: Bools | None) -> heating.Heating | None:
+    def _heating(
+        self, reach: Reach | None, among: Bools | None, patient: bool
+    ) -> heating.Heating | None:
         with suppress(NoErrorsFound):
             region = reach.bar if reach else None
-            return heating.easiest(self.space, self.effort.splitting, region, among)
+            return heating.easiest(self.space, self.effort.splitting, region, among, patient)
         return None
 
     def _adopt(self, parts: list[Part]) -> None:

@@ -17,6 +17,7 @@ AMPLE = 300  # effective failures for a fit; weights are flattened until so many
 BELIEVED = 40  # effective failures, for a variance to be believed
 _MOST_KEPT, _MOST_ENTRIES = 3_000, 2**22  # of a cloud
 _EVEN_SHARE = 0.1  # of the draws go to all ways alike, since a way's mass may be far too low
+_SLIGHT = math.log(500)  # a way with so much less than the rate
 _WELL_COVERED = 10  # times the mean weight of the failures
 
 
@@ -124,6 +125,9 @@ class Cover:
     def __add__(self, way: Way) -> "Cover":
         return Cover((*self.ways, way))
 
+    def __sub__(self, way: Way) -> "Cover":
+        return Cover(tuple(one for one in self.ways if one is not way))
+
     @cached_property
     def fitted(self) -> list[Way]:
         return [way for way in self.ways if way.part]
@@ -140,6 +144,12 @@ class Cover:
             causes = np.any([way.causes for way in joined], axis=0)
             joined = [way for way in self.unfit if (way.causes & causes).any()] or joined
         return len(joined) < len(self.unfit)
+
+    @cached_property
+    def crowded(self) -> bool:
+        """Whether slight ways have begun to show, of which there may be no end. The fringe then
+        answers for those from which a chain can reach a known way."""
+        return sum(way.log_gain < self.log_rate - _SLIGHT for way in self.fitted) >= 2
 
     @cached_property
     def log_rate(self) -> float:
