@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Annotated, Literal, get_args
+from typing import Annotated, ClassVar, Literal, get_args
 
 from numpy.random import Generator
 from pydantic import Field
@@ -40,6 +40,7 @@ class FittedFamily(Family):
 
     optimizer = "cross-entropy"
     thorough_with = ("cross-entropy",)
+    cools: ClassVar[bool] = True  # what no part fits
 
     def admits(self, kind: type[Part]) -> bool:
         return True
@@ -63,6 +64,7 @@ class MixtureFamily(FittedFamily):
     """Gaussians alone, stored as one list of components."""
 
     most: int
+    cools = False
 
     def admits(self, kind: type[Part]) -> bool:
         return kind is Gaussian

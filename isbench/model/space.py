@@ -59,6 +59,7 @@ class Space:
     has_margins: bool = True
     probability: bool = True  # no score seen so far was above 1
     countable: bool = True  # all were chances, or counts of errors
+    calls: int = 0
 
     @property
     def size(self) -> int:
@@ -81,6 +82,7 @@ class Space:
 
     def outcome(self, inputs: Inputs) -> Outcome:
         outcome = self.evaluate(self.model, inputs, np.zeros(len(inputs[0]), dtype=np.intp))
+        self.calls += len(inputs[0])
         self.has_margins &= outcome.margins is not None
         self.probability &= outcome.probability
         self.countable &= outcome.countable

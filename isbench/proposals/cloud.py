@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from isbench.arrays import Bools, Floats, effective_count, log, log_sum_exp
+from isbench.model.space import Points, Space
 from isbench.proposals.symbols import Symbols
 
 CLEAR = 4.0  # standard errors, from which a difference is not taken for noise
@@ -24,6 +25,12 @@ class Cloud:
     worth: float  # the independent points that one point counts as
     symbols: Symbols
     causes: Bools  # the inputs that these failures are known to depend on
+
+    @classmethod
+    def of(cls, failures: Points, space: Space, causes: Bools, worth: float = 1.0) -> "Cloud":
+        """With even weights."""
+        weights, symbols = np.ones(len(failures)), Symbols(space.model)
+        return cls(failures.normals, failures.log_scores, weights, worth, symbols, causes)
 
     def __len__(self) -> int:
         return self.weights.size

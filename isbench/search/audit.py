@@ -50,7 +50,7 @@ class Audit:
         self.space, self.effort, self.power = space, effort, Power(space, _NOTICED)
         self.drawn, self.owed = Counter[str](), Counter[str]()  # probes, by kind
         self.counted = 0.0  # of them, in the share in which their failures were followed up
-        self._aimed = 0  # probes, at the planted ways that the others left unmet
+        self._calls = 0  # of the batches that found nothing, with following up their failures
         self._batch, self._margins, self._faults = effort.batch[0], 1, Counter[str]()
 
     @property
@@ -63,8 +63,10 @@ class Audit:
         """The next failures that are of no known way, with their causes; none once it is done."""
         while wanted := self._wanted(cover):
             self._batch = min(2 * self._batch, self.effort.batch[1])
-            if len(chains := self._probed(cover, wanted)):
-                return chains
+            before, chains = self.space.calls, self._probed(cover, wanted)
+            if len(chains):
+                return chains if cover.ways else self._with_more(chains, cover)
+            self._calls += self.space.calls - before
             blank = not cover.ways and self.drawn.total() > self.effort.batch[1]
             if blank and self._margins and len(chains := self._down_the_margin(cover)):
                 return chains
@@ -75,9 +77,16 @@ class Audit:
             raise NoErrorsFound
         return None
 
+    def _with_more(self, chains: Chains, cover: Cover) -> Chains:
+        """Copies of one or two chains would show a fit only some of a way's modes."""
+        rows = min(_SILENCE * self.drawn.total(), self.effort.probes[0] // 2)
+        if len(chains) >= self.effort.chains // 4:
+            return chains
+        return chains + self._probed(cover, probes.shared_out(rows))
+
     def begin_again(self) -> None:
         self.power, self.counted, self._margins = Power(self.space, _NOTICED), 0.0, 1
-        self.drawn, self._aimed = Counter(), 0
+        self.drawn, self._calls = Counter(), 0
 
     def note(self, found: list[Way], cover: Cover) -> None:
         """What its strays have come to."""
@@ -90,15 +99,13 @@ class Audit:
                 )
 
     def _wanted(self, cover: Cover) -> dict[str, int]:
-        (least, most), drawn = self.effort.probes, self.drawn.total()
-        if drawn < most and (self.counted < least or not cover.ways):
+        (least, most), spent = self.effort.probes, max(self._calls, self.drawn.total())
+        if spent < most and (self.counted < least or not cover.ways):
             return probes.shared_out(self._batch)
         if self.owed:
             return {kind: min(owed, self._batch) for kind, owed in self.owed.items()}
         # Only the ways with much of the rate are worth the longest audit.
-        left = min(2 * least, most - least) - self._aimed, most - least - self._aimed
-        kinds = sorted(self.power.wanted(cover, left))
-        self._aimed += self._batch * bool(kinds)
+        kinds = sorted(self.power.wanted(cover, (min(2 * least, most) - spent, most - spent)))
         return {kind: math.ceil(self._batch / len(kinds)) for kind in kinds}
 
     def _probed(self, cover: Cover, wanted: dict[str, int]) -> Chains:
@@ -211,8 +218,15 @@ class Reach:
     @classmethod
     def of(cls, space: Space, blend: Blend, variation: float, effort: Effort) -> "Reach | None":
         """By enough draws for the variance that is expected. Nothing, if too few of them fail."""
-        rows = int(np.clip(100 * variation, 2 * effort.draws[0], 4 * effort.draws[1]))
-        measured = measure(space, blend, rows)
+
+        def rows_for(variation: float) -> int:
+            return int(np.clip(100 * variation, 2 * effort.draws[0], 4 * effort.draws[1]))
+
+        measured = measure(space, blend, rows_for(variation))
+        if (
+            rows := rows_for(measured.variation)
+        ) > 3 * measured.rows:  # one draw may have done that
+            measured = measure(space, blend, rows)
         return None if measured.cloud is None else cls(space, blend, measured, effort)
 
     def bar(self, normals: Floats) -> Floats:

@@ -15,7 +15,6 @@ from isbench.arrays import Bools, Floats, Ints, row_sum
 from isbench.model.space import Points, Space
 from isbench.proposals.cloud import Cloud
 from isbench.proposals.events import MOST_CAUSES, Sites
-from isbench.proposals.symbols import Symbols
 from isbench.search.causes import shrunk
 from isbench.search.effort import Effort
 from isbench.search.probes import mirrored
@@ -224,8 +223,7 @@ class Chains:
             return len(states) * float(np.mean(between / (values.var(axis=0) + 1e-300)))
 
         worth = 1 / max(1.5, *(inflation(own) for own in (noise, ~causes) if own.any()))
-        weights, symbols = np.ones(len(points)), Symbols(self.space.model)
-        return Cloud(points.normals, points.log_scores, weights, worth, symbols, causes)
+        return Cloud.of(points, self.space, causes, worth)
 
     def find_more_causes(self) -> None:
         """For the chains whose other inputs are not free."""

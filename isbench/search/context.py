@@ -19,7 +19,7 @@ from isbench.model.deadline import OutOfTime, until
 from isbench.model.model import Inputs, Model, Outcome
 from isbench.model.proposal import Proposal
 from isbench.model.space import Space
-from isbench.proposals.part import Louder, Part
+from isbench.proposals.part import Louder
 
 SEARCH_SHARE = 0.8  # of a point's budget; the estimate keeps the rest
 # A call comes in pieces for the workers: two if they are small, and more of at least so many rows.
@@ -54,10 +54,6 @@ class Searched:
     failures: Inputs | None = None  # a few of them, where there is no proposal to draw them from
     cut_short: bool = False  # by the budget, before it had made sure of what it found
     repeatable: bool = False  # its derivatives have shown that the model draws no random numbers
-
-    @classmethod
-    def unfinished(cls, parts: list[Part], warning: str) -> "Searched":
-        return cls(Found.of(parts=parts), warnings=(warning,), cut_short=True)
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,6 @@ from isbench.model.space import Points, Space
 from isbench.proposals.cloud import Cloud
 from isbench.proposals.part import Blend, Part
 from isbench.proposals.product import MOST_APART, Factor, Product
-from isbench.proposals.symbols import Symbols
 from isbench.search.audit import Reach
 from isbench.search.effort import Effort
 from isbench.search.ways import measure
@@ -29,8 +28,7 @@ def among(space: Space) -> Bools:
 def fitted(space: Space, failures: Points, effort: Effort) -> Reach | None:
     if not (inputs := among(space)).any():
         return None
-    symbols, weights = Symbols(space.model), np.ones(len(failures))
-    cloud = Cloud(failures.normals, failures.log_scores, weights, 0.1, symbols, inputs)
+    cloud = Cloud.of(failures, space, inputs, 0.1)
     for rows in _ROWS:
         blend = Blend.of(_parts(cloud, inputs, space), space.model)
         if (measured := measure(space, blend, rows)).cloud is None:

@@ -58,12 +58,14 @@ class Fitter:
     latest: Part | None = None  # that a race has given, before it is measured
     history: list[tuple[float, float]] = field(default_factory=list)  # of rate and variance
     witnesses: dict[Way, Chains] = field(default_factory=dict)  # of the ways that no family fits
+    second_tries: int = 1  # at fitting a way, that are left
     slight: Any = False  # the causes of the failures that were let go
 
     def add(self, chains: Chains) -> list[Way]:
         """New ways, until none of these failures is left uncovered. The likeliest lead."""
         known, parted, again = self.cover.ways, set[tuple[int, int]](), False
-        while len(chains := chains[~self._left_to_cooling(chains)]):
+        chains = self._with_a_second_try(chains)
+        while len(chains := chains[~self._left_to_cooling(chains, self.cover.unfit)]):
             chains = chains if again else chains[np.argsort(chains.depths, kind="stable")]
             chains = self._known_well(chains[[0]]) + chains[1:]
             if self._is_slight(chains[:1], images := Images.of(chains[:1])):
@@ -85,6 +87,14 @@ class Fitter:
             others = chains[1:] if way.part or alone else chains[~members]
             chains, again = leader + others.uncovered(self.cover, 4), bool(len(leader))
         return [way for way in self.cover.ways if way not in known]
+
+    def _with_a_second_try(self, chains: Chains) -> Chains:
+        """Cooling costs far more than a fit does, and fresh chains may show more."""
+        for way in self.cover.unfit[: self.second_tries]:
+            if self._left_to_cooling(chains, [way]).any():
+                self.cover -= way
+                chains, self.second_tries = chains + self.witnesses[way], self.second_tries - 1
+        return chains
 
     def _join(self, way: Way, chains: Chains) -> None:
         """A way that no family fits may prove to be covered, as its chains go on or parts come."""
@@ -154,14 +164,16 @@ class Fitter:
             return False
         return not matters(images.log_count - chain.depths[0], self.cover, self.effort)
 
-    def _left_to_cooling(self, chains: Chains) -> Bools:
-        """Those on the inputs of an unfit way, with about as many causes. One that is far likelier
-        than that way's own is another way, which cooling need not find."""
+    def _left_to_cooling(self, chains: Chains, unfit: list[Way]) -> Bools:
+        """Those on the inputs of an unfit way. Where the causes of either can be told, a failure
+        with far fewer or far likelier ones is of another way, which cooling need not find."""
         causes = chains.causes & self.space.noise
         counts, marks = causes.sum(axis=1), np.zeros(len(chains), dtype=bool)
-        for way in self.cover.unfit:
-            alike = ((causes & way.causes).sum(axis=1) >= 0.7 * counts) & (2 * counts >= way.few)
-            marks |= alike & (chains.depths > self.witnesses[way].depths.min() - 2 - way.few**0.5)
+        for way in unfit:
+            own = self.witnesses[way]
+            alike = (2 * counts >= way.few) & (chains.depths > own.depths.min() - 2 - way.few**0.5)
+            alike |= ~chains.loose & (own.loose.mean() < 0.5)
+            marks |= alike & ((causes & way.causes).sum(axis=1) >= 0.7 * counts)
         return marks
 
     def _attempts(self, chains: Chains, images: Images) -> Iterator[Way]:
@@ -259,18 +271,14 @@ class Fitter:
         """Rounds of cross-entropy, for as long as one may save more decisions than it costs. Unless
         it is `patient`, it leaves a poor part after three. The variance is infinite unless it can
         be believed, or the weights of the failures that are `known` are clearly light."""
-        space, effort, best = self.space, self.effort, Way(causes, -math.inf)
+        effort, best, effective = self.effort, Way(causes, -math.inf), dict[Way, float]()
         (rows, most), stalled = effort.draws, 0
         for turn in range(effort.rounds):
-            law = part.law(space.model)
-            measured = measure(space, law, rows, causes, partial(_new_ground, self.cover, law))
-            cloud, believed = measured.cloud, measured.believed or rows == most
-            variation = measured.variation if believed and measured.effective > 10 else math.inf
-            own = causes | cloud.unusual if cloud and measured.effective > 10 else causes
-            new = cloud.shares @ (cloud.log_scores > self.cover.bar(cloud.normals)) if cloud else 1
-            way = Way(own, measured.log_rate, variation, part, law, max(float(new), 1e-3))
-            way = replace(way, log_score=measured.log_score)
-            heavy = _log_heavy(law, known) if known and measured.effective < 20 else math.inf
+            way, measured = self._measured(part, causes, rows)
+            cloud, effective[way] = measured.cloud, measured.effective
+            heavy = math.inf
+            if known and way.law and measured.effective < 20:
+                heavy = _log_heavy(way.law, known)
             if measured.log_rate < heavy < min(self.cover.log_limit - 5, measured.log_rate + 7):
                 log_mass = max(measured.log_rate, heavy - math.log(POOR / 2))
                 return replace(way, log_mass=log_mass, variation=math.expm1(heavy - log_mass))
@@ -280,7 +288,10 @@ class Fitter:
             gained = way.variation < _GAIN * best.variation or way.log_mass > best.log_mass + 0.4
             stalled = 0 if gained else stalled + (measured.effective > AMPLE / 2 or rows == most)
             best = _better(way, best)
-            if stalled > (rows == most) or self._is_good_enough(way, measured, turn):
+            worth = self._to_come(way, measured) / (_WORTH_A_ROUND * rows)
+            if stalled > (rows == most or worth > 2):
+                break
+            if worth < 1 and (turn or measured.effective > AMPLE / 2):
                 break
             if turn >= 2 and not patient and measured.variation >= POOR:
                 break
@@ -289,16 +300,28 @@ class Fitter:
                 pool = cloud.beside(known) if known and anchored else cloud
                 enough = measured.effective > BELIEVED / (1 if isinstance(part, Events) else 3)
                 part = self._refitted(part, pool, enough and measured.variation > _WORTH_A_RACE)
-            rows = int(np.clip(AMPLE * measured.variation, rows, min(2.5 * rows, most)))
+            wanted = max(AMPLE * measured.variation, rows * (1 + stalled))
+            rows = int(min(wanted, 2.5 * rows, most))
+        # Among short rounds, the best may only be the one that met no heavy weight.
+        if way is not best and best.part and effective[best] < AMPLE / 2 and best.variation < POOR:
+            rows = int(np.clip(AMPLE * max(best.variation, measured.variation), rows, most))
+            return self._measured(best.part, causes, rows)[0]
         return best
 
-    def _is_good_enough(self, way: Way, measured: Measured, turn: int) -> bool:
+    def _measured(self, part: Part, causes: Bools, rows: int) -> tuple[Way, Measured]:
+        law, cover = part.law(self.space.model), self.cover
+        measured = measure(self.space, law, rows, causes, partial(_new_ground, cover, law))
+        cloud, believed = measured.cloud, measured.believed or rows == self.effort.draws[1]
+        variation = measured.variation if believed and measured.effective > 10 else math.inf
+        own = causes | cloud.unusual if cloud and measured.effective > 10 else causes
+        new = cloud.shares @ (cloud.log_scores > cover.bar(cloud.normals)) if cloud else 1
+        way = Way(own, measured.log_rate, variation, part, law, max(float(new), 1e-3))
+        return replace(way, log_score=measured.log_score), measured
+
+    def _to_come(self, way: Way, measured: Measured) -> float:
+        """The decisions that the estimate would spend on a way."""
         share = float(expit(way.log_mass - self.cover.log_rate)) if measured.cloud else 1.0
-        to_come = share * way.variation / min(self.effort.precision, _LOOSEST) ** 2
-        return (
-            to_come < _WORTH_A_ROUND * measured.rows
-            and (turn or measured.effective > AMPLE / 2) > 0
-        )
+        return share * way.variation / min(self.effort.precision, _LOOSEST) ** 2
 
     def _refitted(self, part: Part, cloud: Cloud, afresh: bool) -> Part:
         """The best of the part as it is, fitted again, and with `afresh` of any family."""

@@ -12,11 +12,11 @@ from itertools import takewhile
 
 import numpy as np
 
+from isbench.biasing.found import Found
 from isbench.model.space import Space
 from isbench.proposals.cloud import Cloud
 from isbench.proposals.part import Blend, Part
 from isbench.proposals.shifts import Shifts
-from isbench.proposals.symbols import Symbols
 from isbench.search import cooling, fades, faults, heating
 from isbench.search.audit import Reach
 from isbench.search.census import Census
@@ -91,7 +91,8 @@ def _with_sets(trial: Trial, search: Search, effort: Effort) -> Searched:
         if not len(census.sets):
             raise
         parts: list[Part] = found[-1][0].blend.parts if found else [census.shifts()]
-        return Searched.unfinished(parts, _UNSURE if complete else _MORE)
+        warning = _UNSURE if complete else _MORE
+        return Searched(Found.of(parts=parts), warnings=(warning,), cut_short=True)
     audit = (
         "The search for small sets of bits went on until those that it had met only once had under "
         f"{100 * wanted:.2g} % of their rate; about as much may lie in sets that it never met. "
@@ -141,9 +142,7 @@ def _audited(
         if strays is None:
             return
         if len(strays):
-            weights, symbols = np.ones(len(strays)), Symbols(space.model)
-            cloud = Cloud(strays.normals, strays.log_scores, weights, 0.25, symbols, space.noise)
-            shifts = shifts.with_causes(cloud, space)
+            shifts = shifts.with_causes(Cloud.of(strays, space, space.noise, 0.25), space)
 
 
 def _refined(space: Space, shifts: Shifts, effort: Effort) -> tuple[Shifts, Measured]:

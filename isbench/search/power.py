@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from isbench.arrays import Floats, Ints
+from isbench.arrays import Bools, Floats, Ints
 from isbench.model.space import Space
 from isbench.search.ways import Cover
 
@@ -29,7 +29,7 @@ class _Kind(NamedTuple):
 
     inputs: tuple[int, int]  # the fewest, and as many as it takes if there are
     level: Callable[[float, int], float]  # from its rate and its inputs
-    chance: Callable[[Floats, float], Floats]  # that inputs of these sizes fail at a level
+    chance: Callable[[Floats, float], Floats | Bools]  # that inputs of these sizes fail at a level
     failing: Callable[[Floats, float], Floats]  # plain values, changed to fail at a level
     bits: int = 0  # of the data, that must fall its way
     anywhere: bool = False  # it has a place at every input, and the share is that of all places

@@ -247,7 +247,7 @@ def _cool(
     if not rows.size:
         return
     # Inputs that no probe has made louder, such as data, stay as they are.
-    inputs, trials = inputs[probes.logs[rows].any(axis=0)[inputs]], normals[rows]
+    inputs, trials = inputs[np.logical_or.reduce(probes.logs[rows])[inputs]], normals[rows]
     in_a_row = inputs.size and inputs[-1] - inputs[0] < inputs.size
     columns = slice(inputs[0], inputs[-1] + 1) if in_a_row else inputs
     own = (rows, columns) if in_a_row else np.ix_(rows, inputs)

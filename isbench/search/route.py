@@ -138,7 +138,7 @@ class Route:
             # The worse the fit, the further its failures are from a fair sample.
             cycles = int(np.clip(4 * reach.measured.variation, 4, 24))
             verdict = reach.fringe(reach.fair_sample(fitter.cover, cycles))
-            done = verdict.decisions < 2 * self._spent or mends == self.effort.mends
+            done = verdict.decisions < _REST_OF_THE_ROUTE or mends == self.effort.mends
             if done or not verdict.strays or not fitter.add_fringe(verdict.strays, reach.bar):
                 return reach, verdict
         return None, Verdict(1.0, math.inf)
@@ -163,12 +163,12 @@ class Route:
         lost = short or bool(cover.unfit)
         if not (path := self._heating(reach, among, lost) or self._heating(reach, None, lost)):
             return (
-                self._doubtful("the search met failures that it could not follow") if lost else None
+                self._doubtful("the failures that were met could not be followed") if lost else None
             )
         first = cooling.trial(space, path)
         if reach and not short and max(first.island.log_mass, log_known) < reach.floor(0.03):
             return None
-        if not self.family.admits(Faces):
+        if not self.family.cools:
             return self._doubtful("the audit finds failures that this biasing does not fit")
         if cover.separate:
             return self._doubtful("several separate ways to fail fit no biasing")
@@ -213,7 +213,7 @@ class Route:
 
     def _doubtful(self, doubt: str) -> Searched:
         if (blend := self.fitter.cover.blend) is None:
-            raise NoErrorsFound("The search saw errors in loud noise, but could not follow them.")
+            raise NoErrorsFound(f"The search saw errors in loud noise, but {doubt}.")
         return Searched(self.family.found(blend.parts).but(doubts=[doubt]))
 
     def _unfinished(self) -> Searched:
@@ -225,8 +225,7 @@ class Route:
             f"The budget ran out with at least {100 * left:.0f} % of the audit still to do, so the "
             "rate may be higher."
         )
-        searched = Searched.unfinished(parts, warning)
-        return replace(searched, found=self.family.found(parts), curves=self._curves())
+        return Searched(self.family.found(parts), self._curves(), (warning,), cut_short=True)
 
     @property
     def _spent(self) -> int:

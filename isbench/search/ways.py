@@ -1,7 +1,7 @@
 """The ways to fail that a search knows of, and what their proposals' own draws show."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,7 +10,6 @@ from isbench.arrays import Bools, Floats, effective_count, flattened, log, log_s
 from isbench.model.space import Points, Space
 from isbench.proposals.cloud import Cloud
 from isbench.proposals.part import Blend, Law, Part
-from isbench.proposals.symbols import Symbols
 from isbench.smc.island import Region, Start
 
 AMPLE = 300  # effective failures for a fit; weights are flattened until so many count
@@ -83,7 +82,7 @@ def measure(
         return Measured(rows)
     weights = flattened(kept_logs, min(AMPLE, len(kept) / 2))
     causes = np.zeros(space.size, dtype=bool) if causes is None else causes
-    cloud = Cloud(kept.normals, kept.log_scores, weights, 1.0, Symbols(space.model), causes)
+    cloud = replace(Cloud.of(kept, space, causes), weights=weights)
     log_rate = float(log_sum_exp(every)) - math.log(rows)
     return Measured(rows, log_rate, normalized(every), cloud if every.size >= 10 else None)
 

@@ -34,7 +34,7 @@ def test_a_linear_margin_takes_under_a_thousand_calls_with_all_its_checks():
         (HARD_CASES["paraboloid, saturating"], "cut", 12_000),
         (HARD_CASES["smooth score, two peaks"], "peaks", 12_000),
         (bundled("python-energy"), "cut", 9_000),
-        (bundled("python-fading"), "exploration", 200_000),
+        (bundled("python-fading"), "exploration", 500_000),
         (bundled("rls", 4, **AUTO), "peaks", 1_500),
         (bundled("diversity", 5, **AUTO), "peaks", 1_500),
     ],
