@@ -2,8 +2,8 @@
 
 The blend's own draws cannot show that. So the audit looks for such failures alone, in three places:
 among `probes`, down the margin, and on the fringe of the known ways. It probes until planted ways
-give it a stated `power`. A kind of probe that has found something goes on until it has been silent
-for far longer than it took, since a way that was hard to meet may have many like it.
+give it a stated `power`. A way that was hard to meet may have many like it. So the kind of probe
+that found it goes on for far longer than it took, and until it has met that way again.
 """
 
 import math
@@ -31,6 +31,8 @@ from isbench.smc.island import Region, Start
 from isbench.smc.paths import Splitting
 
 _SILENCE = 3  # times the probes that it took to find a way
+# A way with few causes must be met so often again, in at most so many times the probes.
+_MET_AGAIN, _PATIENCE, _FEW = 6, 15, 16
 _NEW = 0.3  # share of its mass, below which a way is only the edge of known ones
 _NOTICED = 0.6  # chance that a probe in a new way is followed, since it may fail in a known one too
 _TRIAGE = 3  # cycles, in which most failures turn out to be of a known way
@@ -50,6 +52,8 @@ class Audit:
         self.space, self.effort, self.power = space, effort, Power(space, _NOTICED)
         self.drawn, self.owed = Counter[str](), Counter[str]()  # probes, by kind
         self.counted = 0.0  # of them, in the share in which their failures were followed up
+        self._narrow: dict[Way, int] = {}  # with the probes of its kind, after which it is left
+        self._landed = Counter[Way]()
         self._calls = 0  # of the batches that found nothing, with following up their failures
         self._batch, self._margins, self._faults = effort.batch[0], 1, Counter[str]()
 
@@ -86,6 +90,7 @@ class Audit:
 
     def begin_again(self) -> None:
         self.power, self.counted, self._margins = Power(self.space, _NOTICED), 0.0, 1
+        self._narrow = {way: last - self.drawn[way.met_by] for way, last in self._narrow.items()}
         self.drawn, self._calls = Counter(), 0
 
     def note(self, found: list[Way], cover: Cover) -> None:
@@ -94,9 +99,19 @@ class Audit:
             self._batch, self._margins = self.effort.batch[0], 1
             self.owed["images"] = max(self.owed["images"], self.effort.batch[0])
             if way.met_by in probes.KINDS and way.new > _NEW:
-                self.owed[way.met_by] = min(
-                    _SILENCE * self.drawn[way.met_by], self.effort.probes[1]
-                )
+                drawn, most = self.drawn[way.met_by], self.effort.probes[1]
+                self.owed[way.met_by] = min(_SILENCE * drawn, most)
+                if way.few <= _FEW and way.new > 1 - _NEW and way.met_by not in probes.FROM_KNOWN:
+                    self._narrow[way] = drawn + min(_PATIENCE * drawn, most)
+
+    @property
+    def lucky(self) -> bool:
+        """Whether several ways were hardly met again. Then more are unmet (Good and Turing)."""
+        return len(self._seldom) > 1
+
+    @property
+    def _seldom(self) -> list[Way]:
+        return [way for way in self._narrow if self._landed[way] < _MET_AGAIN]
 
     def _wanted(self, cover: Cover) -> dict[str, int]:
         (least, most), spent = self.effort.probes, max(self._calls, self.drawn.total())
@@ -104,9 +119,10 @@ class Audit:
             return probes.shared_out(self._batch)
         if self.owed:
             return {kind: min(owed, self._batch) for kind, owed in self.owed.items()}
+        kinds = {way.met_by for way in self._seldom if self.drawn[way.met_by] < self._narrow[way]}
         # Only the ways with much of the rate are worth the longest audit.
-        kinds = sorted(self.power.wanted(cover, (min(2 * least, most) - spent, most - spent)))
-        return {kind: math.ceil(self._batch / len(kinds)) for kind in kinds}
+        kinds = kinds or self.power.wanted(cover, (min(2 * least, most) - spent, most - spent))
+        return {kind: math.ceil(self._batch / len(kinds)) for kind in sorted(kinds)}
 
     def _probed(self, cover: Cover, wanted: dict[str, int]) -> Chains:
         space, effort = self.space, self.effort
@@ -142,7 +158,8 @@ class Audit:
         in turn the furthest from the known ways, and any."""
         space, kept, excesses, count = self.space, [], [], 0
         for size in space.batches(rows):
-            own = probes.draw(space, cover, kind, size, _TAMED ** self._faults[kind])
+            own, landed = probes.draw(space, cover, kind, size, _TAMED ** self._faults[kind])
+            self._landed.update({} if kind in probes.FROM_KNOWN else landed)
             points = space.at(own.at())
             failed = np.flatnonzero(points.log_scores > -np.inf)
             excess = cover.excess(points[failed])

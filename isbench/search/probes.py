@@ -6,6 +6,7 @@ that way are put back toward their true scale, while all other inputs stay as th
 """
 
 import math
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -17,7 +18,7 @@ from isbench.model.space import Points, Space
 from isbench.noise.distribution import NORMAL_REACH
 from isbench.proposals.events import Sites
 from isbench.proposals.part import Law
-from isbench.search.ways import Cover
+from isbench.search.ways import Cover, Way
 
 _PEELED = 0.3  # share of the probes that leave all known causes as in nature
 _HALVINGS = 6
@@ -199,12 +200,18 @@ KINDS: dict[str, tuple[Callable[[_Draws], Probes], float]] = {
 }
 
 
+FROM_KNOWN = ("one-cause-fewer", "images")  # the kinds that start from a known failure
+
+
 def shared_out(rows: int) -> dict[str, int]:
     return {kind: math.ceil(share * rows) for kind, (_, share) in KINDS.items()}
 
 
-def draw(space: Space, cover: Cover, kind: str, rows: int, heat: float = 1.0) -> Probes:
-    """At most so many: those that stay covered are left out. It calls no model."""
+def draw(
+    space: Space, cover: Cover, kind: str, rows: int, heat: float = 1.0
+) -> tuple[Probes, Counter[Way]]:
+    """At most so many, since those that stay covered are left out; and how many lay in each known
+    way before they were peeled. It calls no model."""
     probes = KINDS[kind][0](draws := _Draws(space, cover, rows))
     logs = (heat * probes.logs).astype(np.float32)
     if cover.ways and not (known := np.any([way.causes for way in cover.ways], axis=0)).all():
@@ -214,21 +221,23 @@ def draw(space: Space, cover: Cover, kind: str, rows: int, heat: float = 1.0) ->
 
 def mixed(space: Space, cover: Cover, rows: int) -> Floats:
     """Normal scores of all kinds."""
-    return np.vstack([draw(space, cover, *own).at() for own in shared_out(rows).items()])
+    return np.vstack([draw(space, cover, *own)[0].at() for own in shared_out(rows).items()])
 
 
-def _peeled(probes: Probes, draws: _Draws) -> Probes:
+def _peeled(probes: Probes, draws: _Draws) -> tuple[Probes, Counter[Way]]:
     """A probe that a way covers is made as loud as is safe in that way's causes, or failing that
     in all inputs. It stops a random way short of the bar, where the way's own failures begin."""
     cover, blend, rng = draws.cover, draws.cover.blend, draws.space.rng
     if blend is None:
-        return probes
+        return probes, Counter()
     normals, kept = probes.at(), np.ones(draws.rows, dtype=bool)
+    landed = Counter[Way]()
     # A score far above 1 would pass any bar.
     barred = draws.coin(1 if draws.space.countable else 0.5)[:, 0]
     for way, law, share in zip(cover.fitted, blend.laws, blend.shares, strict=True):
         bar, rows = -cover.log_limit - math.log(share), np.flatnonzero(barred & kept)
         rows = rows[law.log_ratio(normals[rows]) > bar] if rows.size else rows
+        landed[way] = rows.size
         for inputs in (way.causes, np.ones_like(way.causes))[: 2 - way.causes.all()]:
             if rows.size:
                 natural = np.where(inputs, probes.base[rows], normals[rows])
@@ -237,7 +246,7 @@ def _peeled(probes: Probes, draws: _Draws) -> Probes:
                 bars = bar - rng.exponential(1, own.size)
                 _cool(probes, normals, own, np.flatnonzero(inputs), law, bars)
         kept[rows] = False
-    return probes[kept]
+    return probes[kept], landed
 
 
 def _cool(

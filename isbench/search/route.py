@@ -99,6 +99,10 @@ class Route:
             if unfit - set(fitter.cover.unfit):
                 audit.begin_again()  # the failures that it left to cooling may be of other ways
             self._count_if_under(_REST_OF_THE_ROUTE)
+        if audit.lucky:
+            return self._doubtful(
+                "several narrow ways to fail were met by luck, and more like them may be unmet"
+            )
         return self._finished("exploration", self._spent)
 
     def _check_repeatable(self, failures: Points) -> None:
