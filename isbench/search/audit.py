@@ -21,7 +21,7 @@ from isbench.proposals.part import Blend
 from isbench.search import probes
 from isbench.search.chains import Chains
 from isbench.search.context import NoErrorsFound
-from isbench.search.effort import Effort
+from isbench.search.effort import TOLERATED, Effort
 from isbench.search.fit import matters
 from isbench.search.heating import Heating
 from isbench.search.power import Power
@@ -40,7 +40,6 @@ _FAULTS, _TAMED = 20, 0.75  # of a model in probes; and the factor on their heat
 _AWAY = 0.7  # share of plain draws, the furthest from the known ways, to which a margin may lead
 # One draw of a missed failure would move the estimate by this many standard errors.
 _MISSED, _LEAST_LIMIT = 2.0, 50.0  # and it weighs at least so many times the rate
-_TOLERATED = 0.25  # share of the rate, in standard errors
 # More decisions mend a miss only if they meet it so many times. A run that hardly meets it is
 # too low, and its interval is the tighter for its length.
 _MET = 6
@@ -97,7 +96,7 @@ class Audit:
         """What its strays have come to."""
         for way in (way for way in found if way.part and matters(way.log_gain, cover, self.effort)):
             self._batch, self._margins = self.effort.batch[0], 1
-            self.owed["images"] = max(self.owed["images"], self.effort.batch[0])
+            self.owed |= Counter(probes.shared_out(self._batch)) + Counter(images=self._batch)
             if way.met_by in probes.KINDS and way.new > _NEW:
                 drawn, most = self.drawn[way.met_by], self.effort.probes[1]
                 self.owed[way.met_by] = min(_SILENCE * drawn, most)
@@ -120,8 +119,7 @@ class Audit:
         if self.owed:
             return {kind: min(owed, self._batch) for kind, owed in self.owed.items()}
         kinds = {way.met_by for way in self._seldom if self.drawn[way.met_by] < self._narrow[way]}
-        # Only the ways with much of the rate are worth the longest audit.
-        kinds = kinds or self.power.wanted(cover, (min(2 * least, most) - spent, most - spent))
+        kinds = kinds or self.power.wanted(cover, spent, self.effort)
         return {kind: math.ceil(self._batch / len(kinds)) for kind in sorted(kinds)}
 
     def _probed(self, cover: Cover, wanted: dict[str, int]) -> Chains:
@@ -230,7 +228,7 @@ class Reach:
             error = math.sqrt(variation / self.planned)
             limit = max(_MISSED * error * self.planned, _LEAST_LIMIT)
         self.log_limit = measured.log_rate + math.log(limit)
-        self.tolerated = _TOLERATED * error
+        self.tolerated = TOLERATED * error
 
     @classmethod
     def of(cls, space: Space, blend: Blend, variation: float, effort: Effort) -> "Reach | None":

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from isbench.smc.sampler import Pace
 
 COOLING_VARIATION = 10_000  # the relative variance of a decision, typically
+TOLERATED = 0.25  # share of the rate that a blend may miss, in standard errors
 _SPLITTING, _TEMPERING = Pace(192, 7, 1.6), Pace(64, 4, 0.7)
 
 
@@ -14,6 +15,7 @@ class Effort:
 
     # The audit makes at least so many probes, and more while planted ways ask for them.
     probes: tuple[int, int] = (20_000, 150_000)
+    behind_a_way: int = 600_000  # at most, for one that is planted on a known way's own inputs
     shortcut: int = 6_000  # probes, where derivatives have given the proposal
     carried: int = 2_000  # and where a quieter point has, whose audit was whole
     batch: tuple[int, int] = (500, 4_000)  # of probes: after a find, and at most
@@ -37,5 +39,12 @@ class Effort:
         """What an estimate by cooling takes, typically."""
         return COOLING_VARIATION / self.precision**2
 
+    def finest(self, missed: float) -> float:
+        """The finest precision that a search for this one serves, if it missed some share. The
+        fringe is followed down to a tenth of what is tolerated."""
+        return max(self.precision / 10, missed / TOLERATED)
+
     def brief(self, probes: int) -> "Effort":
-        return replace(self, probes=(probes, probes), batch=(self.carried, self.carried))
+        return replace(
+            self, probes=(probes, probes), behind_a_way=probes, batch=(self.carried, self.carried)
+        )

@@ -16,9 +16,10 @@ from scipy import special
 
 from isbench.arrays import Bools, Floats, Ints
 from isbench.model.space import Space
+from isbench.search.effort import Effort
 from isbench.search.ways import Cover
 
-SHARES = (0.01, 0.2)  # of the rate; the second for the kinds that are hard to meet
+_SHARES = (0.01, 0.2)  # of the rate; the second for the kinds that are hard to meet
 _PLANTED, _POWER = 20, 0.9  # ways of each kind; and the share of them that must be met
 _WORTH_PROBING = 0.5  # the power that further probes must promise
 _BITS = 8  # symbols of a pattern
@@ -110,76 +111,116 @@ _KINDS = {
         ],
     ),
 }
+_ALONG_A_KNOWN_WAY = "a filter on the inputs of a known way", _filter((8, 256))
+
+
+class _Planted:
+    """Some ways of one kind. A way's hits are the negative logarithm of the chance that all probes
+    so far have missed it."""
+
+    def __init__(self, space: Space, name: str, kind: _Kind, inputs: Ints) -> None:
+        self.space, self.name, self.kind, self.inputs = space, name, kind, inputs  # [way, input]
+        self.places = int(space.noise.sum()) if kind.anywhere else 1
+        self.hits, self.drawn = dict[str, Floats](), Counter[str]()  # by the kind of probe
+
+    @property
+    def _all_hits(self) -> Floats:
+        """[share, way]"""
+        return sum(self.hits.values(), np.zeros((len(_SHARES), len(self.inputs))))
+
+    def _level(self, share: float, cover: Cover) -> float:
+        rate = share * math.exp(min(max(cover.log_rate, -600), 0)) / self.places
+        return self.kind.level(rate * 2**self.kind.bits, self.inputs.shape[1])
+
+    def see(self, sizes: Floats, cover: Cover, notice: float, probe: str, drawn: int) -> None:
+        kind, unmet = self.kind, np.exp(-self._all_hits[0]) > (1 - _POWER) / 4
+        hits = self.hits.setdefault(probe, 0 * self._all_hits)
+        self.drawn[probe] += drawn
+        if (own := sizes[:, self.inputs[unmet]]).size:
+            for row, share in zip(hits, _SHARES, strict=True):
+                chances = kind.chance(own, self._level(share, cover)) / 2**kind.bits
+                each = -np.log1p(-notice * chances).sum(axis=0)
+                row[unmet] += self.places * each.mean() if kind.anywhere else each
+
+    def _misses(self, share: float, cover: Cover) -> Floats:
+        """The chance that each has escaped both the probes and the blend."""
+        rng, rows, misses = (
+            self.space.rng,
+            np.c_[:_PLANTED],
+            np.exp(-self._all_hits[_SHARES.index(share)]),
+        )
+        if misses.mean() <= 1 - _POWER:
+            return misses
+        normals = rng.standard_normal((_PLANTED, self.space.size))
+        failing = self.kind.failing(normals[rows, self.inputs], self._level(share, cover))
+        normals[rows, self.inputs] = rng.choice([-1, 1], failing.shape) * failing
+        return misses * (cover.bar(normals) < 0)
+
+    def is_met(self, share: float, cover: Cover) -> bool:
+        return bool(self._misses(share, cover).mean() <= 1 - _POWER)
+
+    def best_probe(self, share: float, cover: Cover, more: int) -> str | None:
+        """Of which so many more would meet these ways, unless they are met or out of reach."""
+        if (
+            more <= 0
+            or not self.hits
+            or (misses := self._misses(share, cover)).mean() <= 1 - _POWER
+        ):
+            return None
+        gains = {
+            k: own[_SHARES.index(share)] * more / max(self.drawn[k], 1)
+            for k, own in self.hits.items()
+        }
+        left, probe = min((np.mean(misses * np.exp(-own)), probe) for probe, own in gains.items())
+        return probe if left < min(1 - _WORTH_PROBING, misses.mean() - 0.02) else None
 
 
 class Power:
-    """Keeps, for each planted way, the negative logarithm of the chance that all probes miss it."""
-
     def __init__(self, space: Space, notice: float = 0.99) -> None:
         """`notice` is the chance that a probe in a new way shows it, and fails in no known one."""
-        self.space, self.notice, self._seen = space, notice, Counter[str]()
-        self._inputs: dict[str, Ints] = {}  # [way, input]
-        self._hits: dict[str, dict[str, Floats]] = {}  # then by the kind of probe: [share, way]
+        self.space, self.notice, self._at_random = space, notice, list[_Planted]()
+        self._beside: dict[bytes, _Planted] = {}  # by the inputs of a known way
         noise = np.flatnonzero(space.noise)
         for name, kind in _KINDS.items():
             if noise.size >= kind.inputs[0] and space.size - noise.size >= kind.bits:
                 count = min(kind.inputs[1], noise.size)
                 picks = [space.rng.choice(noise, count, replace=False) for _ in range(_PLANTED)]
-                self._inputs[name], self._hits[name] = np.array(picks), {}
-
-    def _places(self, name: str) -> int:
-        return int(self.space.noise.sum()) if _KINDS[name].anywhere else 1
-
-    def _level(self, name: str, share: float, cover: Cover) -> float:
-        rate = share * math.exp(min(max(cover.log_rate, -600), 0)) / self._places(name)
-        return _KINDS[name].level(rate * 2 ** _KINDS[name].bits, self._inputs[name].shape[1])
-
-    def _all_hits(self, name: str) -> Floats:
-        return sum(self._hits[name].values(), np.zeros((len(SHARES), _PLANTED)))
+                self._at_random.append(_Planted(space, name, kind, np.array(picks)))
 
     def see(self, normals: Floats, cover: Cover, probe: str = "", drawn: int = 0) -> None:
-        """Probes whose failures have all been followed up, of so many that were `drawn`."""
-        self._seen[probe] += drawn
+        """Probes whose failures have all been followed up, of so many that were `drawn`. Peeling
+        keeps a known way's inputs quiet, so a way on just those is the hardest to meet."""
+        name, kind = _ALONG_A_KNOWN_WAY
+        for way in cover.fitted:
+            own = np.flatnonzero(way.causes & self.space.noise)
+            if (
+                kind.inputs[0] <= own.size <= kind.inputs[1]
+                and way.new > 0.5
+                and own.tobytes() not in self._beside
+            ):
+                self._beside[own.tobytes()] = _Planted(self.space, name, kind, own[None])
         sizes = np.abs(normals)
-        for name, inputs in self._inputs.items():
-            kind, unmet = _KINDS[name], np.exp(-self._all_hits(name)[0]) > (1 - _POWER) / 4
-            hits = self._hits[name].setdefault(probe, np.zeros((len(SHARES), _PLANTED)))
-            if not (own := sizes[:, inputs[unmet]]).size:
-                continue
-            for row, share in zip(hits, SHARES, strict=True):
-                chances = kind.chance(own, self._level(name, share, cover)) / 2**kind.bits
-                each = -np.log1p(-self.notice * chances).sum(axis=0)
-                row[unmet] += self._places(name) * each.mean() if kind.anywhere else each
+        for planted in (*self._at_random, *self._beside.values()):
+            planted.see(sizes, cover, self.notice, probe, drawn)
 
-    def _met(self, name: str, share: float, cover: Cover) -> Callable[[Floats | float], float]:
-        """The share of these ways that is met, given some more hits on each."""
-        rng, inputs, rows = self.space.rng, self._inputs[name], np.c_[:_PLANTED]
-        normals = rng.standard_normal((_PLANTED, self.space.size))
-        failing = _KINDS[name].failing(normals[rows, inputs], self._level(name, share, cover))
-        normals[rows, inputs] = rng.choice([-1, 1], inputs.shape) * failing
-        missed = np.exp(-self._all_hits(name)[SHARES.index(share)]) * (cover.bar(normals) < 0)
-        return lambda more: 1 - float(np.mean(missed * np.exp(-more)))
-
-    def wanted(self, cover: Cover, left: tuple[int, ...]) -> set[str]:
-        """The best kind of probe for each kind of way that is not yet met, and may be by the
-        probes that are `left` for its share."""
-        probes = set[str]()
-        for name, hits in self._hits.items():
-            for place, (share, more) in enumerate(zip(SHARES, left, strict=True)):
-                if more > 0 and hits and (met := self._met(name, share, cover))(0) < _POWER:
-                    promise, probe = max(
-                        (met(own[place] * more / max(self._seen[probe], 1)), probe)
-                        for probe, own in hits.items()
-                    )
-                    probes |= {probe} if promise > max(_WORTH_PROBING, met(0) + 0.02) else set()
-        return probes
+    def wanted(self, cover: Cover, spent: int, effort: Effort) -> set[str]:
+        """The kinds of probe that are worth making. Only a way with much of the rate is worth a
+        long audit."""
+        (least, most), (slight, heavy) = effort.probes, _SHARES
+        wants = [(one, slight, min(2 * least, most)) for one in self._at_random]
+        wants += [(one, heavy, most) for one in self._at_random]
+        wants += [(one, heavy, effort.behind_a_way) for one in self._beside.values()]
+        probes = (one.best_probe(share, cover, limit - spent) for one, share, limit in wants)
+        return {probe for probe in probes if probe}
 
     def statement(self, cover: Cover) -> str:
-        left, clauses = list(self._inputs), []
-        for share in SHARES:
-            if met := [name for name in left if self._met(name, share, cover)(0) >= _POWER]:
+        every = *self._at_random, *self._beside.values()
+        left, clauses = list(dict.fromkeys(one.name for one in every)), []
+        for share in _SHARES:
+            unmet = {one.name for one in every if one.name in left and not one.is_met(share, cover)}
+            if met := [name for name in left if name not in unmet]:
                 clauses.append(f"with {100 * share:g} % of the rate, if it were {_either(met)}")
-                left = [name for name in left if name not in met]
+                left = [name for name in left if name in unmet]
         if not clauses:
             return "The audit could have missed a further way to fail."
         text = "9 times in 10, the audit would have met a further way to fail "
