@@ -1,5 +1,6 @@
 """The one place where the clock meets a model. It can stop a run, and never changes a number."""
 
+import math
 import time
 from collections.abc import Callable
 from concurrent.futures import Future
@@ -49,15 +50,30 @@ def _on_a_worker(function: Any, label: str | None, left: float, pace: float) -> 
     return _Timed(function, label, time.monotonic() + left)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class _Watched:
+    """A thread for each call is slow on a busy machine. So a batch gets none if it would be quick
+    even were all its frames to fail, which is when they take longest."""
+
     function: Callable[[Inputs, Ints], Outcome]
     deadline: float
+    failing: float = math.inf  # seconds that a failure takes, at most
+    slowest: float = 0.0  # of a frame, in the mean of any batch
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _watched_for, (self.function, self.deadline - time.monotonic())
 
     def __call__(self, inputs: Inputs, strata: Ints) -> Outcome:
+        began, quick = time.monotonic(), strata.size * max(self.failing, self.slowest) < _GRACE
+        if (left := self.deadline + _GRACE - began) <= 0:
+            raise OutOfTime
+        outcome = self.function(inputs, strata) if quick else self._within(left, inputs, strata)
+        seconds, failures = time.monotonic() - began, (outcome.log_scores > -math.inf).sum()
+        self.failing = min(self.failing, seconds / failures if failures else math.inf)
+        self.slowest = max(0.9 * self.slowest, seconds / strata.size)
+        return outcome
+
+    def _within(self, seconds: float, inputs: Inputs, strata: Ints) -> Outcome:
         outcome = Future[Outcome]()
 
         def call() -> None:
@@ -66,10 +82,9 @@ class _Watched:
             except Exception as error:
                 outcome.set_exception(error)
 
-        if (left := self.deadline + _GRACE - time.monotonic()) > 0:
-            Thread(target=call, daemon=True).start()
+        Thread(target=call, daemon=True).start()
         try:
-            return outcome.result(min(left, TIMEOUT_MAX))
+            return outcome.result(min(seconds, TIMEOUT_MAX))
         except TimeoutError:
             raise OutOfTime from None
 
