@@ -1,12 +1,12 @@
 """Running an experiment from Python."""
 
-from collections import deque
 from collections.abc import Mapping
 from typing import Any
 
 from isbench.experiment.experiment import Source, load
+from isbench.experiment.resolved import with_defaults
 from isbench.pipeline.preflight import preflight
-from isbench.pipeline.store import as_result
+from isbench.pipeline.store import as_result, origin_of
 from isbench.pipeline.sweep import SweepRun
 from isbench.report.result import Result
 
@@ -19,5 +19,6 @@ def run(experiment: Source, overrides: Mapping[str, Any] | None = None) -> Resul
     loaded = load(experiment, overrides)
     preflight(loaded)
     sweep = SweepRun(loaded)
-    deque(sweep, maxlen=0)
-    return as_result(loaded, sweep.outcome())
+    sweep.run()
+    points, document = sweep.outcome(), with_defaults(loaded)
+    return as_result(loaded, points, document)._from(origin_of(loaded, points, document))

@@ -11,3 +11,4 @@ SWEEP_POINTS = 100_000
 NESTING = 16
 MAGNITUDE = 1e100  # of any number, so that squares and sums stay finite
 CODE_LENGTH, CODE_EDGES = INPUTS, 2**21  # bits of a code, and ones in its parity-check matrix
+EXPORTED = 2**25  # inputs of all the failures that a point exports

@@ -37,6 +37,7 @@ class Found(Spec):
     missed: Real | None = None  # the share of the rate that the audit says may be missed
     planned: Count | None = None  # the decisions that the audit assumed
     least: Count | None = None  # the fewest with which its findings do no harm
+    finest: Real | None = None  # the precision, beyond which its checks must be made again
     doubts: list[Text] | None = None  # that make the estimate unreliable
     audit: Text | None = None  # what it would have met, in plain words
     outdated: Flag | None = None  # an earlier release stored it, in a form that is gone

@@ -30,6 +30,7 @@ Count = Annotated[int, typer.Option(min=1, max=1024, metavar="N", help="Local wo
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
 ]
+Results = Annotated[list[Path], typer.Argument(metavar="RESULT...", help="Saved .json results.")]
 Debug = Annotated[bool, typer.Option("--debug", help="Show isbench's own traceback on an error.")]
 
 
@@ -58,7 +59,13 @@ def run(
     json: Annotated[bool, typer.Option("--json", help="Print the result as JSON alone.")] = False,
     quiet: Annotated[bool, typer.Option("--quiet", help="Print no table or progress.")] = False,
     plot: Annotated[bool, typer.Option("--plot", help="Also draw the results.")] = False,
-    resume: Annotated[bool, typer.Option("--resume", help="Run only what is missing.")] = False,
+    resume: Annotated[
+        bool,
+        typer.Option("--resume", help="Go on from the last run, also to a finer precision."),
+    ] = False,
+    failures: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="Also save N failures of each point.")
+    ] = None,
     workers: Count = 1,
     scheduler: Scheduler = None,
     debug: Debug = False,
@@ -69,7 +76,7 @@ def run(
         from isbench.cli.session import Session
 
         with Session(sets, seed, pool, quiet) as session:
-            raise typer.Exit(run_files(session, files, Output(out, json, plot), resume))
+            raise typer.Exit(run_files(session, files, Output(out, json, plot, failures), resume))
 
 
 @app.command()
@@ -113,9 +120,7 @@ def compare(
 
 @app.command()
 def plot(
-    results: Annotated[
-        list[Path], typer.Argument(metavar="RESULT...", help="Saved .json results.")
-    ],
+    results: Results,
     out: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="A .png, .svg or .pdf; beside the result by default."),
@@ -124,13 +129,33 @@ def plot(
         str, typer.Option(metavar="NAME", help="rates, search, pulse, bathtub, bursts or fec.")
     ] = "rates",
     search: Annotated[bool, typer.Option("--search", help="The same as --view search.")] = False,
+    overlay: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="FILE", help="A table of places and rates to draw too; repeatable."),
+    ] = None,
     debug: Debug = False,
 ) -> None:
     """Draw saved results."""
     with guarded(debug):
         from isbench.cli.plot import plot_results
 
-        typer.echo(plot_results(results, out, "search" if search else view))
+        typer.echo(plot_results(results, out, "search" if search else view, overlay or []))
+
+
+@app.command()
+def crossing(
+    results: Results,
+    rate: Annotated[float, typer.Option(metavar="R", help="The error rate, such as 1e-9.")],
+    json: Annotated[bool, typer.Option("--json", help="Print the crossings as JSON.")] = False,
+    debug: Debug = False,
+) -> None:
+    """Find where saved curves cross a rate, and how far apart they lie there."""
+    with guarded(debug):
+        from isbench.cli.crossing import show_crossings
+        from isbench.cli.session import Session
+
+        with Session(None, None) as session:
+            show_crossings(session, results, rate, json)
 
 
 @app.command()

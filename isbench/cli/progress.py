@@ -1,60 +1,74 @@
 """The live table on a terminal: the latest points, and how far the running ones are."""
 
+import math
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 from rich.console import Console, Group, RenderableType
 from rich.live import Live
-from rich.progress_bar import ProgressBar
-from rich.table import Table
 from rich.text import Text
 
 from isbench.pipeline.point import Progress
 from isbench.pipeline.sweep import SweepRun
 from isbench.report import words
+from isbench.report.json_file import plain
+from isbench.report.result import Point
 from isbench.report.table import MEASURES, by_parameters, measures
 
 _MOST_RUNNING = 4
+_STATE = ("stage", "so far", "decisions", "spent", "left")
 
 
 class _View:
     def __init__(self, sweep: SweepRun, console: Console) -> None:
         self.sweep, self.console = sweep, console
-        self.latest: dict[int, tuple[Progress, float]] = {}  # with the time that its stage began
+        self.latest: dict[int, tuple[Progress, float]] = {}  # with the time at which it came
 
     def watch(self, index: int, progress: Progress) -> None:
-        last, began = self.latest.get(index, (progress, time.monotonic()))
-        self.latest[index] = progress, began if last.stage == progress.stage else time.monotonic()
+        self.latest[index] = progress, time.monotonic()
 
     def __rich__(self) -> RenderableType:
-        sweep, experiment = self.sweep, self.sweep.experiment
-        for index in [index for index in list(self.latest) if index in sweep.points]:
-            del self.latest[index]
-        running = list(self.latest.items())[:_MOST_RUNNING]
-        room = max((self.console.height - 5) // 2 - 2 * len(running), 1)
-        points = list(sweep.points.values())[-room:]
-        rows = [measures(point) for point in points]
-        bars = Table.grid(padding=(0, 1))
-        for index, (progress, began) in running:
-            if progress.so_far is not None:
-                points.append(progress.so_far())
-                rows.append([*measures(points[-1])[:-1], Text("running", "cyan")])
-            bar = ProgressBar(1.0, progress.share or 0, width=24, pulse=progress.share is None)
-            bars.add_row(Text(f"point {index + 1}"), bar, Text(_state(progress, began)))
-        title = f"{words.printable(experiment.title)} ({len(sweep.points)} of {len(experiment)})"
-        table = by_parameters(
-            [point.parameters for point in points], MEASURES, rows, self.console.width
+        sweep, experiment, width = self.sweep, self.sweep.experiment, self.console.width
+        running = [
+            (index, *own) for index, own in list(self.latest.items()) if sweep.is_running(index)
+        ]
+        running, waiting = running[:_MOST_RUNNING], sweep.begun | sweep.points
+        room = max((self.console.height - 8) // 2 - len(running), 1)
+        shown = sorted(
+            [i for i in waiting if waiting[i].biasing and not sweep.is_running(i)][-room:]
         )
-        return Group(Text(title, "bold"), table, bars)
+        rows = [_row(waiting[index]) for index in shown]
+        title = f"{words.printable(experiment.title)} ({len(sweep.points)} of {len(experiment)})"
+        parts: list[RenderableType] = [Text(title, "bold")]
+        if shown:
+            parts += [by_parameters([waiting[i].parameters for i in shown], MEASURES, rows, width)]
+        if running:
+            parameters = [plain(experiment.parameters(index)) for index, *_ in running]
+            states = [self._state(*one) for one in running]
+            parts += [Text(), by_parameters(parameters, _STATE, states, width)]
+            parts += [Text(words.printable(own.note), "cyan") for _, own, _ in running if own.note]
+        return Group(*parts)
+
+    def _state(self, index: int, progress: Progress, at: float) -> list[str | Text]:
+        waited = time.monotonic() - at
+        spent, left = progress.seconds + waited, words.ABSENT
+        if progress.seconds_left < math.inf:
+            left = f"about {words.duration(progress.seconds_left - waited)}"
+            most = self.sweep.experiment.settings(index).target.max_seconds
+            left += ", over budget" * (progress.seconds + progress.seconds_left > most)
+        return [
+            Text(words.printable(progress.stage), "cyan"),
+            f"{progress.rate:.2e}" if progress.rate else words.ABSENT,
+            words.amount(progress.decisions),
+            words.duration(spent),
+            left,
+        ]
 
 
-def _state(progress: Progress, began: float) -> str:
-    spent = f"{words.amount(progress.decisions)} decisions"
-    if not progress.share or progress.share < 1e-12:
-        return f"{words.printable(progress.stage)}, {spent}"
-    left = (time.monotonic() - began) * (1 / progress.share - 1)
-    return f"{progress.share:.0%} of the target, {words.amount(round(left))} s left"
+def _row(point: Point) -> list[str | Text]:
+    cells = measures(point)
+    return [*cells[:-1], Text("waiting", "dim")] if point.status == "interrupted" else cells
 
 
 @contextmanager

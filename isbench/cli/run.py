@@ -5,15 +5,23 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 
+from isbench.cli.advice import larger_budget
 from isbench.cli.guard import FAILED, INTERRUPTED
 from isbench.cli.session import Session
 from isbench.errors import ExperimentError
+from isbench.estimation.estimate import Mapper
+from isbench.execution.numerics import steady_numerics
 from isbench.experiment.experiment import Experiment
+from isbench.pipeline import failures
 from isbench.pipeline.store import Store
-from isbench.report import words
+from isbench.report import atomic, words
 from isbench.report.json_file import as_line
 from isbench.report.result import Result, succeeded
 from isbench.report.table import result_table
+
+_ROUGH = (
+    "the budget ran out, so the shares of the ways to fail are rough. Raise target.max_seconds."
+)
 
 
 @dataclass(frozen=True)
@@ -21,6 +29,7 @@ class Output:
     folder: Path
     json: bool
     plot: bool
+    failures: int | None  # of each point
 
 
 def run_files(session: Session, files: list[Path], output: Output, resume: bool) -> int:
@@ -28,6 +37,8 @@ def run_files(session: Session, files: list[Path], output: Output, resume: bool)
     stores = [Store(experiment, output.folder) for experiment in _load_all(session, files)]
     with ExitStack() as claims:
         for store in stores:
+            if output.failures:
+                failures.check_size(store.experiment, output.failures)
             claims.enter_context(store.claimed())
         return _run_all(session, stores, output, resume)
 
@@ -41,8 +52,36 @@ def _run_all(session: Session, stores: list[Store], output: Output, resume: bool
         if session.interrupted:
             session.err.print("Interrupted. Add --resume to go on from here.", soft_wrap=True)
             return INTERRUPTED
-        status = status if all(map(succeeded, result.points)) else FAILED
+        exported = not output.failures or _export(session, store, result, output.failures)
+        status = status if exported and all(map(succeeded, result.points)) else FAILED
     return status
+
+
+def _export(session: Session, store: Store, result: Result, wanted: int) -> bool:
+    """Returns whether every point that was run gave its failures."""
+    experiment, whole = store.experiment, True
+    executor = session.workers.executor if session.workers else None
+    for index, point in enumerate(result.points):
+        (path := store.path(f".failures.{index}.npz")).unlink(missing_ok=True)
+        if point.status == "skipped":
+            continue
+        mapper: Mapper = executor.mapper() if executor else map
+        try:
+            with steady_numerics():
+                found = failures.failures_of(
+                    point, index, experiment.settings(index), wanted, mapper
+                )
+        except ExperimentError as error:
+            session.warning(words.printable(f"{path}: no failures of this point, since {error}"))
+            whole = False
+            continue
+        atomic.write(path, found.as_npz())
+        if not found.ample:
+            session.warning(words.printable(f"{path}: {_ROUGH}"))
+        if not session.quiet:
+            text = f"Wrote {path}: {wanted:,} failures, of which {found.distinct:,} are distinct"
+            session.err.print(words.printable(text), style="dim", soft_wrap=True)
+    return whole
 
 
 def _load_all(session: Session, files: list[Path]) -> list[Experiment]:
@@ -68,9 +107,12 @@ def _show(session: Session, store: Store, result: Result, output: Output) -> Non
     if output.json:
         print(as_line(result), file=session.results, flush=True)
     elif not session.quiet:
-        confidence = experiment.settings(0).target.confidence
-        session.out.print(result_table(experiment.title, result, confidence, session.out.width))
+        session.out.print(result_table(experiment.title, result, session.out.width))
     session.warn(experiment.name, result.points)
+    if advice := larger_budget(experiment, result.points):
+        out = ["--out", str(output.folder)] * (output.folder != Path("results"))
+        command = session.command(experiment.name, advice[0], "--resume", *out)
+        session.err.print(words.printable(f"To finish ({advice[1]}): {command}"), soft_wrap=True)
     if output.plot:
         from isbench.cli.plot import draw_all
 

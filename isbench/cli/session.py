@@ -2,6 +2,7 @@
 
 import gc
 import os
+import shlex
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from pathlib import Path
@@ -22,8 +23,6 @@ from isbench.pipeline.sweep import SweepRun
 from isbench.report import words
 from isbench.report.result import Point
 
-_NAMED_POINTS = 3
-
 
 class Session:
     def __init__(
@@ -33,7 +32,8 @@ class Session:
         workers: Workers | None = None,
         quiet: bool = False,
     ) -> None:
-        self.overrides = dict(map(_override, sets or [])) | ({} if seed is None else {"seed": seed})
+        self.sets = [*(sets or []), *([] if seed is None else [f"seed={seed}"])]
+        self.overrides = dict(map(_override, self.sets))
         self.workers, self.quiet = workers, quiet
         self.interrupted = False
         self._exits = ExitStack()
@@ -59,14 +59,13 @@ class Session:
         self,
         experiment: Experiment,
         done: dict[int, Point] | None = None,
-        keep: Callable[[int, Point], None] = lambda index, point: None,
+        keep: Callable[[int, Point], None] | None = None,
     ) -> list[Point]:
         """All points. After Ctrl-C the unfinished ones are `interrupted`, and so is the session."""
-        sweep = SweepRun(experiment, self.workers.executor if self.workers else None, done)
+        sweep = SweepRun(experiment, self.workers.executor if self.workers else None, done, keep)
         try:
             with watching(sweep, self.err, self.quiet):
-                for index, point in sweep:
-                    keep(index, point)
+                sweep.run()
         except (KeyboardInterrupt, SystemError) as error:
             if not is_interruption(error):
                 raise
@@ -74,17 +73,28 @@ class Session:
         return sweep.outcome()
 
     def warn(self, name: str, points: Sequence[Point]) -> None:
-        """Each warning once, with the points that it concerns."""
-        concerned: dict[str, list[str]] = {}
-        for point in points:
-            for warning in point.warnings:
-                concerned.setdefault(warning, []).append(words.describe(point.parameters))
-        for warning, places in concerned.items():
-            more = len(places) - _NAMED_POINTS
-            where = "; ".join(places[:_NAMED_POINTS] + [f"and {more} more"] * (more > 0))
-            where = f"{name} ({where})" if len(places) < len(points) else name
-            text = words.printable(f"{where}: {warning}")
-            self.err.print(Text.assemble(("warning: ", "yellow"), text), soft_wrap=True)
+        for text in words.warnings(points, name):
+            self.warning(text)
+
+    def warning(self, text: str) -> None:
+        self.err.print(Text.assemble(("warning: ", "yellow"), text), soft_wrap=True)
+
+    def command(self, file: str, more: dict[str, str], *options: str) -> str:
+        """`isbench run` with this session's options, and some more keys set."""
+        sets = [text for text in self.sets if _override(text)[0] not in more]
+        sets += [f"{key}={value}" for key, value in more.items()]
+        parts = [
+            "isbench",
+            "run",
+            file,
+            *options,
+            *(one for text in sets for one in ("--set", text)),
+        ]
+        if self.workers and self.workers.scheduler:
+            parts += ["--scheduler", self.workers.scheduler]
+        elif self.workers and self.workers.count > 1:
+            parts += ["--workers", str(self.workers.count)]
+        return shlex.join(parts)
 
 
 def _override(text: str) -> tuple[str, Any]:

@@ -42,9 +42,11 @@ class Designed:
         return []
 
 
-def run_design(design: Design, objective: Objective, confidence: float, whole: bool) -> Designed:
-    low, high = design.bounds.tolist()
-    root, spent = Root((low + high) / 2, low, high), objective.search.budget.spent
+def run_design(
+    design: Design, objective: Objective, root: Root, confidence: float, whole: bool
+) -> Designed:
+    """Narrows a root in place, from the design's bounds."""
+    low, high, spent = root.low, root.high, objective.search.budget.spent
     with suppress(BudgetSpent):
         METHODS[design.method](design, objective, root, normal_quantile(confidence), whole)
     root.value = min(max(round(root.value) if whole else root.value, low), high)

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Protocol, TypeVar
 
+from isbench.estimation.progress import RunSoFar
 from isbench.estimation.tally import Tally
 from isbench.estimation.target import Budget
 from isbench.model.deadline import OutOfTime
@@ -43,6 +44,8 @@ class Estimate:
     lineages: float | None = None  # of a typical island, where the tally's rows are islands
     cooled_share: float | None = None  # of the rate, that they found
     missed: float = 0.0  # share of the rate, that an audit could not rule out
+    needed: float = math.inf  # decisions in all, to meet the target: a forecast
+    progress: tuple[RunSoFar, ...] = ()  # from which each run can go on
 
     @property
     def findings(self) -> list[str]:

@@ -6,7 +6,7 @@ does not depend on how many workers there are.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import reduce
 from operator import add
 
@@ -15,6 +15,7 @@ import numpy as np
 from isbench.arrays import Floats
 from isbench.estimation.diagnostics import Diagnostics
 from isbench.estimation.estimate import Estimate, Mapper, in_time
+from isbench.estimation.progress import RunSoFar
 from isbench.estimation.sampler import Batch, Sampler, chunk_rows
 from isbench.estimation.streams import Stream
 from isbench.estimation.tally import Tally
@@ -73,23 +74,26 @@ class Estimator:
     report: Callable[[Estimate], None] = field(default=lambda estimate: None)
     plan: Plan = field(default_factory=Plan)
 
-    def run(self) -> Estimate | None:
-        """Returns nothing if the budget allows no decision at all."""
-        draws, runs = self.sampler.model.draws, list[Tally]()
+    def run(self, begun: tuple[RunSoFar, ...] = ()) -> Estimate | None:
+        """Goes on from runs that were `begun`. Nothing, if the budget allows no decision at all."""
+        draws, runs, complete = self.sampler.model.draws, list(begun), True
         rows = None if self.target.decisions is None else math.ceil(self.target.decisions / draws)
         if self.sampler.exact:
             rows = self.sampler.model.strata.size
-        complete = True
-        for index in range(1 if self.sampler.exact else self.target.runs):
-            tally, met = self._one_run(self.stream.child(index), rows, runs)
-            runs += [tally] if tally else []
-            complete = complete and met
-            if not (tally and met):
+        for index in range(self._runs):
+            runs += [RunSoFar()] * (index == len(runs))
+            complete = self._one_run(runs, index, rows)
+            if not complete or (tally := runs[index].tally) is None:
                 break
             rows = tally.rows  # the first run sets the length of the others
-        return self._estimate(runs, complete) if runs else None
+        return self._estimate(runs, complete) if runs[0].tally else None
 
-    def _estimate(self, runs: list[Tally], complete: bool) -> Estimate:
+    @property
+    def _runs(self) -> int:
+        return 1 if self.sampler.exact else self.target.runs
+
+    def _estimate(self, progress: list[RunSoFar], complete: bool) -> Estimate:
+        runs = [run.tally for run in progress if run.tally]
         sampler, whole = self.sampler, reduce(add, runs)
         decisions = whole.rows * sampler.model.draws
 
@@ -99,35 +103,61 @@ class Estimator:
             found = diagnostics.findings(self.plan.audited) if diagnostics else []
             return found + [short] * (decisions < self.plan.least)
 
-        plain, exact, missed = sampler.plain, sampler.exact, self.plan.missed
-        return Estimate(whole, runs, decisions, complete, findings, plain, exact, missed=missed)
+        needed = self._forecast(runs[0], sum(progress[0].pending)) * self._runs
+        return Estimate(
+            whole,
+            runs,
+            decisions,
+            complete,
+            findings,
+            sampler.plain,
+            sampler.exact,
+            missed=self.plan.missed,
+            needed=decisions if complete else max(needed, decisions),
+            progress=tuple(progress),
+        )
 
-    def _one_run(
-        self, stream: Stream, rows: int | None, earlier: list[Tally]
-    ) -> tuple[Tally | None, bool]:
-        tally, batches, draws = None, 0, self.sampler.model.draws
-        precise_at = math.inf
+    def _forecast(self, tally: Tally, pending: int) -> float:
+        """The decisions of a whole run: for its precision, its audit, and its weights to settle."""
+        if self.target.decisions is not None:
+            return self.target.decisions
+        if tally.total == 0:
+            return math.inf
+        rows = tally.rows * (tally.relative_error / self.target.precision) ** 2
+        if not (self.sampler.plain and tally.probability):
+            each = tally.rows * tally.squares / tally.total**2  # rows, for an effective error
+            rows = max(
+                rows, min(_CONFIRMING * rows, CONFIRMED_ERRORS * each), _FIRST_AUDITED * each
+            )
+        rows = max(rows, tally.rows + pending)
+        return max(rows * self.sampler.model.draws, self.plan.least, self.plan.planned)
+
+    def _one_run(self, runs: list[RunSoFar], index: int, rows: int | None) -> bool:
+        """Takes one of the runs on in place. Returns whether it has met the target."""
+        draws, stream = self.sampler.model.draws, self.stream.child(index)
         while True:
-            if rows is None:
-                if tally and self._precise(tally):
-                    precise_at = min(precise_at, tally.rows)
-                wanted = self._wanted(tally, precise_at)
-            else:
-                wanted = self._remaining(tally, rows)
-            if wanted == 0:
-                return tally, bool(tally and tally.total > 0)
-            sizes = self._batch_sizes(min(wanted, self.budget.decisions_left // draws))
-            if not sizes:
-                return tally, False
-            shares = self._shares(tally)
-            work = [Batch(n, shares, stream.child(batches + i)) for i, n in enumerate(sizes)]
-            batches += len(work)
+            run = runs[index]
+            if not run.pending or sum(run.pending) * draws > self.budget.decisions_left:
+                if rows is None and run.tally and self._precise(run.tally):
+                    run = replace(run, precise_at=min(run.precise_at, run.tally.rows))
+                wanted = self._wanted(run) if rows is None else self._remaining(run.tally, rows)
+                sizes = self._batch_sizes(min(wanted, self.budget.decisions_left // draws))
+                shares = self._shares(run.tally) if sizes else None
+                runs[index] = run = replace(run, pending=tuple(sizes), shares=shares)
+                if not sizes:
+                    return wanted == 0 and bool(run.tally and run.tally.total > 0)
+            assert run.shares is not None
+            work = [
+                Batch(size, run.shares, stream.child(number))
+                for number, size in enumerate(run.pending, run.batches)
+            ]
             for part in in_time(self.mapper(self.sampler, work), self.budget):
-                tally = tally + part if tally else part
-                self.budget.spent += part.rows * draws
-                self.report(self._estimate([*earlier, tally], False))
+                tally = run.tally + part if run.tally else part
+                run = replace(run, tally=tally, batches=run.batches + 1, pending=run.pending[1:])
+                runs[index], self.budget.spent = run, self.budget.spent + part.rows * draws
+                self.report(self._estimate(runs, False))
             if self.budget.seconds_left <= 0:
-                return tally, False
+                return False
 
     def _precise(self, tally: Tally) -> bool:
         return tally.relative_error <= self.target.precision
@@ -137,12 +167,13 @@ class Estimator:
         done = tally.rows if tally else 0
         learning = self.shares is None and self.sampler.model.strata.size > 1
         if self.sampler.exact or self.sampler.plain or not learning:
-            return rows - done
+            return max(rows - done, 0)
         step = max(4 * done, FIRST_ROUND // 2)
-        return step if 2 * step <= rows - done else rows - done
+        return step if 2 * step <= rows - done else max(rows - done, 0)
 
-    def _wanted(self, tally: Tally | None, precise_at: float) -> int:
+    def _wanted(self, run: RunSoFar) -> int:
         """The next round of a run to a precision, or zero to stop."""
+        tally, precise_at = run.tally, run.precise_at
         sections, least = self.target.sections, max(self.plan.least, self.plan.planned)
         if tally is None:
             rows = max(math.ceil(self.plan.first_round(self.target.precision)), 2 * sections)

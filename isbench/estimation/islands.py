@@ -10,6 +10,7 @@ import numpy as np
 
 from isbench.arrays import Floats, effective_count, normalized
 from isbench.estimation.estimate import Estimate, Mapper, in_time
+from isbench.estimation.progress import RunSoFar
 from isbench.estimation.section import Cooled, Islands, Section, at_best_limit
 from isbench.estimation.streams import Stream
 from isbench.estimation.tally import Tally
@@ -25,6 +26,7 @@ LEAST_LINEAGES = 4.0
 _UNSEEN = 6.0
 # What an audit found is lost if it is so many times what the islands find, and their error.
 _FAR_LESS, _MATTERS = 4, 4
+_USUAL_VARIANCE, _FEW = 0.5, 3  # of an island, for a forecast; and the islands that this is worth
 _PATIENCE = 4  # times the islands that met the precision, for doubtful ones to settle
 
 
@@ -37,36 +39,63 @@ class IslandEstimator:
     mapper: Mapper = field(default=map)
     report: Callable[[Estimate], None] = field(default=lambda estimate: None)
 
-    def run(self) -> Estimate | None:
-        """Returns nothing if the budget allows fewer than two islands."""
-        runs, wanted, complete = list[list[Section]](), None, True
-        if self.target.decisions is not None:
-            wanted = max(round(self.target.decisions / self.islands.cost), 2)
-        while complete and len(runs) < self.target.runs:
-            runs.append([])
-            complete = self._one_run(runs, wanted)
-            wanted = len(runs[0])
-        split = self.islands.beside and self.islands.beside[1]
-        return _estimate(runs, complete, split.log_known if split else None)
+    def run(self, begun: tuple[RunSoFar, ...] = ()) -> Estimate | None:
+        """Goes on from runs that were `begun`. Nothing, if the budget allows under two islands."""
+        runs, wanted, complete = list(begun), self._fixed, True
+        for index in range(self.target.runs):
+            runs += [RunSoFar()] * (index == len(runs))
+            if not (complete := self._one_run(runs, index, wanted)):
+                break
+            wanted = len(runs[0].sections)
+        return self._estimate(runs, complete)
 
-    def _one_run(self, runs: list[list[Section]], wanted: int | None) -> bool:
-        own, precise_at = runs[-1], math.inf
+    @property
+    def _fixed(self) -> int | None:
+        """The islands of a run, if the target gives its decisions."""
+        decisions = self.target.decisions
+        return decisions and max(round(decisions / self.islands.cost), 2)
+
+    def _estimate(self, runs: list[RunSoFar], complete: bool) -> Estimate | None:
+        split, sections = self.islands.beside and self.islands.beside[1], runs[0].sections
+        own = [list(run.sections) for run in runs]
+        if (estimate := _estimate(own, complete, split.log_known if split else None)) is None:
+            return None
+        # A few islands say little of their variance, so it is drawn toward the usual one.
+        count, usual = estimate.tally.rows, _USUAL_VARIANCE * (estimate.cooled_share or 0) ** 2
+        variance = ((count * estimate.tally.relative_error) ** 2 + _FEW * usual) / (count + _FEW)
+        islands = max(variance / self.target.precision**2, len(sections) + len(runs[0].pending))
+        islands = self._fixed or max(islands, LEAST_ISLANDS)
+        needed = estimate.decisions * (
+            1 if complete else max(islands * self.target.runs / count, 1)
+        )
+        return replace(estimate, needed=needed, progress=tuple(runs))
+
+    def _one_run(self, runs: list[RunSoFar], index: int, wanted: int | None) -> bool:
+        """Takes one of the runs on in place. Returns whether it has met the target."""
         while True:
-            so_far = _estimate([own], False)
-            error = math.hypot(so_far.tally.relative_error, _unseen(own)) if so_far else math.inf
-            precise_at = min(precise_at, len(own) if error <= self.target.precision else math.inf)
-            more = self._more(so_far, error, precise_at) if wanted is None else wanted - len(own)
-            if more == 0:
-                return so_far is not None and so_far.tally.total > 0
-            affordable = self.budget.decisions_left // self.islands.cost
-            numbers = range(len(own), len(own) + min(more, affordable))
-            if not numbers:
+            run, affordable = runs[index], self.budget.decisions_left // self.islands.cost
+            if not 0 < (more := len(run.pending)) <= affordable:
+                so_far, error = _estimate([own := list(run.sections)], False), math.inf
+                if (
+                    so_far
+                    and (error := math.hypot(so_far.tally.relative_error, _unseen(own)))
+                    <= self.target.precision
+                ):
+                    run = replace(run, precise_at=min(run.precise_at, len(own)))
+                more = wanted - len(own) if wanted else self._more(so_far, error, run.precise_at)
+                if more <= 0:
+                    runs[index] = replace(run, pending=())
+                    return so_far is not None and so_far.tally.total > 0
+            runs[index] = run = replace(run, pending=(1,) * more)
+            if not affordable:
                 return False
-            streams = (self.stream.child(len(runs), n) for n in numbers)
+            numbers = range(done := len(run.sections), done + min(more, affordable))
+            streams = (self.stream.child(index + 1, number) for number in numbers)
             for section in in_time(self.mapper(self.islands, streams), self.budget):
-                own.append(section)
-                self.budget.spent += section[0].calls
-                if len(own) % (1 + len(own) // 50) == 0 and (estimate := _estimate(runs, False)):
+                run = replace(run, sections=(*run.sections, section), pending=run.pending[1:])
+                runs[index], self.budget.spent = run, self.budget.spent + section[0].calls
+                done = len(run.sections)
+                if done % (1 + done // 50) == 0 and (estimate := self._estimate(runs, False)):
                     self.report(estimate)
             if self.budget.seconds_left <= 0:
                 return False

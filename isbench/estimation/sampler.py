@@ -50,7 +50,7 @@ class Sampler:
             some = strata[start : start + step]
             draw = self.proposal.draw(some, rng)
             outcomes.append(replace(model.evaluate(draw.inputs, some, rng), causes=None))
-            weights.append(_log_weights(draw, outcomes[-1]))
+            weights.append(log_weights_of(draw, outcomes[-1]))
         outcome, log_weights = Outcome.joined(outcomes, for_search=False), np.concatenate(weights)
         factors, failed = model.strata / shares, outcome.log_scores > -np.inf
 
@@ -101,7 +101,7 @@ class Sampler:
         return counts, counts / batch.rows, True
 
 
-def _log_weights(draw: Draw, outcome: Outcome) -> Floats:
+def log_weights_of(draw: Draw, outcome: Outcome) -> Floats:
     """Costly ones are worked out only for the errors."""
     if not callable(draw.weighing):
         return draw.weighing

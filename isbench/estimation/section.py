@@ -1,13 +1,14 @@
 """One section of an estimate by cooling: an island, and the draws of any proposal beside it."""
 
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import gammainc
 
-from isbench.arrays import Floats, Ints, log_sum_exp, normalized
+from isbench.arrays import Bools, Floats, log_sum_exp, normalized
 from isbench.estimation.streams import Stream
 from isbench.model.model import Inputs, Model, Outcome
 from isbench.model.space import Space
@@ -43,6 +44,11 @@ class _Rows(NamedTuple):
     outcome: Outcome
     log_weights: Floats
     excess: Floats  # of the proposal's log weight, over the planned limit
+    cooled: Bools  # or else drawn from the proposal
+
+    def at_limit(self, raised: float) -> Floats:
+        """The log weights. Cooling's rows count above the limit, and the proposal's below it."""
+        return np.where((self.excess > raised) == self.cooled, self.log_weights, -np.inf)
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,27 +63,32 @@ class Islands:
         return (draws + self.schedule.cost) * self.model.draws
 
     def __call__(self, stream: Stream) -> Section:
-        rng, calls = stream.generator(), [0]
-
-        def evaluate(model: Model, inputs: Inputs, strata: Ints) -> Outcome:
-            calls[0] += strata.size * model.draws
-            return model.evaluate(inputs, strata, rng)
-
-        space, raises = Space(self.model, evaluate, rng), _RAISES if self.beside else _RAISES[:1]
-        split = self.beside and self.beside[1]
-        region = self._bar if split and split.barred else None
-        island = follow(space, self.schedule, region, split.log_floor if split else None)
-        parts = [self._last_look(island)] if island.lineages else []
-        particles = sum(part.excess.size for part in parts)
-        parts += self._drawn(space) if self.beside else []
-        found = island.lineages, 0, calls[0], space.probability
+        island, raises = self._island(stream), _RAISES if self.beside else _RAISES[:1]
+        parts = [rows for _, rows in self._rows(island)]
+        found = island.lineages, 0, island.space.calls * self.model.draws, island.space.probability
         empty = Cooled({None: -math.inf}, {}, 1.0, 1.0, *found)
         if not parts:
             return [empty] * len(raises)
-        outcomes, log_weights, excess = zip(*parts, strict=True)
-        outcome = Outcome.joined(list(outcomes), for_search=False)
-        rows = _Rows(outcome, np.concatenate(log_weights), np.concatenate(excess))
-        return [_summed(rows, particles, raised, empty) for raised in raises]
+        outcomes, *arrays = zip(*parts, strict=True)
+        rows = _Rows(Outcome.joined(list(outcomes), for_search=False), *map(np.concatenate, arrays))
+        return [_summed(rows, raised, empty) for raised in raises]
+
+    def weighted(self, stream: Stream, limit: int) -> Iterator[tuple[Inputs, Outcome, Floats]]:
+        """A section's own decisions, in batches with their log weights, at one of its limits."""
+        for normals, rows in self._rows(island := self._island(stream)):
+            yield island.space.inputs(normals), rows.outcome, rows.at_limit(_RAISES[limit])
+
+    def _island(self, stream: Stream) -> Island:
+        rng, split = stream.generator(), self.beside and self.beside[1]
+        space = Space(self.model, lambda model, *batch: model.evaluate(*batch, rng), rng)
+        region = self._bar if split and split.barred else None
+        return follow(space, self.schedule, region, split.log_floor if split else None)
+
+    def _rows(self, island: Island) -> Iterator[tuple[Floats, _Rows]]:
+        if island.lineages:
+            yield island.particles.normals, self._last_look(island)
+        if self.beside:
+            yield from self._drawn(island.space)
 
     def _bar(self, normals: Floats) -> Floats:
         """The log score above which a failure is cooling's."""
@@ -91,11 +102,13 @@ class Islands:
         # The particles' own scores stand, since a model with inner draws gives others each time.
         outcome = replace(outcome, log_scores=points.log_scores, causes=None)
         excess = points.log_scores - self._bar(points.normals)
-        return _Rows(outcome, island.log_weights - points.log_scores, excess)
+        return _Rows(
+            outcome, island.log_weights - points.log_scores, excess, np.ones(len(points), bool)
+        )
 
-    def _drawn(self, space: Space) -> list[_Rows]:
+    def _drawn(self, space: Space) -> Iterator[tuple[Floats, _Rows]]:
         assert self.beside is not None
-        (law, split), parts = self.beside, []
+        law, split = self.beside
         for rows in space.batches(split.draws):
             normals = law.sample(rows, space.rng)
             outcome = replace(space.outcome(space.inputs(normals)), causes=None)
@@ -103,14 +116,12 @@ class Islands:
             if failed.any():
                 log_weights[failed] = -law.log_ratio(normals[failed])
             excess = outcome.log_scores + log_weights - split.log_limit
-            parts.append(_Rows(outcome, log_weights - math.log(split.draws), excess))
-        return parts
+            log_weights -= math.log(split.draws)
+            yield normals, _Rows(outcome, log_weights, excess, np.zeros(rows, bool))
 
 
-def _summed(rows: _Rows, particles: int, raised: float, empty: Cooled) -> Cooled:
-    """The first rows are cooling's, and count above the limit; the proposal's count below it."""
-    outcome, cooled = rows.outcome, np.arange(rows.excess.size) < particles
-    log_weights = np.where((rows.excess > raised) == cooled, rows.log_weights, -np.inf)
+def _summed(rows: _Rows, raised: float, empty: Cooled) -> Cooled:
+    outcome, cooled, log_weights = rows.outcome, rows.cooled, rows.at_limit(raised)
     logs: dict[str | None, Floats] = {None: outcome.log_scores}
     logs |= outcome.others.items()
     shares, kinds = normalized(outcome.log_scores + log_weights), {}
@@ -129,7 +140,12 @@ def _summed(rows: _Rows, particles: int, raised: float, empty: Cooled) -> Cooled
     )
 
 
-def at_best_limit(sections: list[Section]) -> list[Cooled]:
+def at_best_limit(sections: Sequence[Section]) -> list[Cooled]:
+    best = best_limit(sections)
+    return [section[best] for section in sections]
+
+
+def best_limit(sections: Sequence[Section]) -> int:
     """A higher limit is taken if the proposal finds clearly more up to it than cooling does.
 
     Both estimate the mass between any two limits, and each is mostly too low where it is poor.
@@ -137,7 +153,7 @@ def at_best_limit(sections: list[Section]) -> list[Cooled]:
     """
     logs = np.array([[one.log_masses[None] for one in section] for section in sections])
     if not np.isfinite(logs).any():
-        return [section[0] for section in sections]
+        return 0
     masses = np.exp(logs - logs.max())
     cooled = masses * [[one.cooled for one in section] for section in sections]
     drawn = masses * [[one.heavy - one.cooled for one in section] for section in sections]
@@ -145,5 +161,4 @@ def at_best_limit(sections: list[Section]) -> list[Cooled]:
     # Were cooling right, the proposal would find as much, in a Poisson number of such lumps.
     lumps = np.maximum((drawn**2).sum(axis=0) / np.maximum(found, 1e-300), 1e-300)
     clear = gammainc(np.maximum(found / lumps, 1), given_up / lumps) < _BY_LUCK
-    best = int(np.argmax((found - given_up) * clear))
-    return [section[best] for section in sections]
+    return int(np.argmax((found - given_up) * clear))

@@ -134,6 +134,11 @@ class Tally:
         return math.exp(min(math.log(value) + self.log_unit, 709)) if value > 0 else 0.0
 
     @property
+    def countable(self) -> bool:
+        """Whether its scores are chances, or counts of errors."""
+        return self.probability or not math.isnan(self.scored)
+
+    @property
     def mean(self) -> float:
         """The estimate, as a plain number."""
         return self.absolute(self.total / self.rows)

@@ -7,7 +7,7 @@ from typing import Any
 
 from isbench.experiment.document import Document
 from isbench.experiment.experiment import Experiment
-from isbench.experiment.files import map_files
+from isbench.experiment.files import Files, map_files
 from isbench.experiment.settings import READERS, Settings
 from isbench.spec import Spec
 from isbench.version import REVISION, SCHEMA
@@ -80,10 +80,8 @@ def resolved(
     experiment: Experiment,
     document: Document,
     findings: Sequence[tuple[Document | None, float | None]],
-    folder: Path,
 ) -> Document:
-    """For a file in `folder`, from each point's biasing and design value, where it has them."""
-    rebase = partial(experiment.files.rebased, folder)
+    """From each point's biasing and design value, where it has them."""
     grids = []
     for index, (biasing, design_value) in enumerate(findings):
         planned = experiment.points[index]
@@ -101,15 +99,32 @@ def resolved(
         for key, value in planned.pins.items():
             if biasing is None or _still_holds(key, value, biasing):
                 values[key] = value
-        grids.append({key: [map_files(value, key, rebase)] for key, value in values.items()})
+        grids.append({key: [value] for key, value in values.items()})
     kept = {
         key: value for key, value in document.items() if key not in ("sweep", "design", "expect")
     }
     expect = experiment.expectations(strict=False).model_dump(exclude_none=True, exclude={"design"})
     return {
-        **{key: map_files(value, key, rebase) for key, value in kept.items()},
+        **kept,
         **({"expect": expect} if "expect" in document else {}),
         "sweep": grids,
+    }
+
+
+def moved(document: Document, home: Path, folder: Path) -> Document:
+    """A resolved experiment whose files are named from `home`, for a file in another folder."""
+    rebase = partial(Files(home).rebased, folder)
+    grids = [
+        {key: [map_files(value, key, rebase) for value in values] for key, values in grid.items()}
+        for grid in document["sweep"]
+    ]
+    return {
+        key: grids
+        if key == "sweep"
+        else value
+        if key == "expect"
+        else map_files(value, key, rebase)
+        for key, value in document.items()
     }
 
 

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from isbench.arrays import Ints
-from isbench.model.model import Inputs, Model, Outcome
+from isbench.model.model import Inputs, Model
 from isbench.noise.block import Block
 from isbench.noise.choice import Choice
 from isbench.noise.gaussian import Gaussian
@@ -20,6 +20,7 @@ def one_stratum(model: Model, stratum: int) -> Model:
     return Model(
         model.blocks,
         lambda inputs, strata: model.function(inputs, np.full_like(strata, stratum)),
+        arrays=lambda seen, strata, rng: model.exported(seen, np.full_like(strata, stratum), rng),
         conditionals={name: partial(conditional, name) for name in model.conditionals},
         inner=model.inner,
         draws=model.draws,
@@ -44,17 +45,22 @@ def without_strata(model: Model) -> Model:
         return model
     order = ranking(model)
 
-    def function(inputs: Inputs, _: Ints) -> Outcome:
+    def original(inputs: Inputs) -> tuple[Inputs, Ints]:
         strata = order[inputs[0][:, 0].astype(np.intp)]
         own = inputs[1 : 1 + len(model.blocks)]
         seen = [
             block.coloured(block.distribution.take(strata).from_normal(normals))
             for block, normals in zip(model.blocks, own, strict=True)
         ]
-        return model.function([*seen, *inputs[1 + len(own) :]], strata)
+        return [*seen, *inputs[1 + len(own) :]], strata
 
     rank = Block("stratum", 1, Choice(np.arange(order.size, dtype=float), model.strata[order]))
     normal = [Block(block.name, block.size, Gaussian(1.0)) for block in model.blocks]
     return Model(
-        (rank, *normal), function, inner=model.inner, draws=model.draws, warnings=model.warnings
+        (rank, *normal),
+        lambda inputs, strata: model.function(*original(inputs)),
+        arrays=lambda inputs, strata, rng: model.exported(*original(inputs), rng),
+        inner=model.inner,
+        draws=model.draws,
+        warnings=model.warnings,
     )

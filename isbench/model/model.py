@@ -15,7 +15,7 @@ from isbench.model.narrow import NarrowWays
 from isbench.model.proposal import Inputs, Proposal
 from isbench.noise.block import Block
 
-__all__ = ["Inputs", "Model", "Outcome", "direction_of"]
+__all__ = ["Inputs", "Model", "Outcome", "by_name", "direction_of", "with_strata"]
 
 _LOG_SCORES = np.array([0.0, np.log(0.5), -np.inf])  # of margins below, at and above zero
 
@@ -85,6 +85,9 @@ class Model:
     doubts: Callable[[Mapping[int, float]], list[str]] | None = None
     # A measure that users want beside this one, but that needs a run of its own; and its model.
     companion: tuple[str, Callable[[], "Model"]] | None = None
+    # The arrays of a failure that is exported, from the inputs as the function sees them: those of
+    # the blocks, and what a stratum stands for or the receiver made of them.
+    arrays: Callable[[Inputs, Ints, Generator], dict[str, Any]] | None = None
     # By the name of the stage: builds the model of the outer inputs, given the inner draws.
     conditionals: Mapping[str, Callable[[int], "Model"]] = field(default_factory=dict)
     # Inputs that no biasing sees: drawn `draws` times a row, and passed last to the function.
@@ -126,8 +129,14 @@ class Model:
         """A vector over all inputs, from a value for each block."""
         return np.repeat(np.array(values, dtype=float), [block.size for block in self.blocks])
 
+    def coloured(self, inputs: Inputs) -> list[Floats]:
+        return [block.coloured(values) for block, values in zip(self.blocks, inputs, strict=True)]
+
+    def exported(self, seen: Inputs, strata: Ints, rng: Generator) -> dict[str, Any]:
+        return self.arrays(seen, strata, rng) if self.arrays else by_name(self.blocks, seen)
+
     def evaluate(self, inputs: Inputs, strata: Ints, rng: Generator) -> Outcome:
-        seen = [block.coloured(values) for block, values in zip(self.blocks, inputs, strict=True)]
+        seen = self.coloured(inputs)
         if self.inner is not None:
             shape = (self.draws, strata.size, self.inner.size)
             seen.append(self.inner.distribution.sample(shape, rng))
@@ -138,6 +147,19 @@ class Model:
             block.distribution.take(strata).from_normal(normals[:, columns])
             for block, columns in zip(self.blocks, self.columns, strict=True)
         ]
+
+
+def by_name(blocks: Sequence[Block], inputs: Inputs) -> dict[str, Any]:
+    return {block.name: values for block, values in zip(blocks, inputs, strict=True)}
+
+
+def with_strata(
+    blocks: Sequence[Block], **tables: Any
+) -> Callable[[Inputs, Ints, Generator], dict[str, Any]]:
+    """A model's `arrays`, from tables that have a row for each stratum."""
+    return lambda seen, strata, rng: (
+        by_name(blocks, seen) | {name: table[strata] for name, table in tables.items()}
+    )
 
 
 def direction_of(blocks: Sequence[Block], gradient: Mapping[str, Floats]) -> Floats:

@@ -15,6 +15,7 @@ from isbench.errors import misfit
 from isbench.estimation.estimate import Estimate, Mapper
 from isbench.estimation.estimator import Estimator, Plan
 from isbench.estimation.islands import IslandEstimator
+from isbench.estimation.progress import RunSoFar
 from isbench.estimation.sampler import Sampler
 from isbench.estimation.section import Islands
 from isbench.estimation.streams import Stream
@@ -73,25 +74,24 @@ class Tuned:
         stream: Stream,
         mapper: Mapper,
         report: Callable[[Estimate], None] = lambda estimate: None,
+        begun: tuple[RunSoFar, ...] = (),
     ) -> Estimate | None:
         """The final estimate. Nothing, if the budget allows none."""
-        family, found = self.method.family, self.found
-        model = until(budget.deadline, family.model)
-        if self._cools:
-            return IslandEstimator(
-                self._islands(model), target, budget, stream, mapper, report
-            ).run()
-        sampler = Sampler(model, family.proposal(found), target.sections, self.method.plain)
+        found = self.found
+        draws = self.draws(until(budget.deadline, self.method.family.model), target.sections)
+        if isinstance(draws, Islands):
+            return IslandEstimator(draws, target, budget, stream, mapper, report).run(begun)
         decisions = found.least or 0, found.planned or 0
         plan = Plan(found.variation, *decisions, bool(found.confirmed), found.missed or 0.0)
-        return Estimator(sampler, self.shares, target, budget, stream, mapper, report, plan).run()
+        return Estimator(draws, self.shares, target, budget, stream, mapper, report, plan).run(
+            begun
+        )
 
-    def check(self) -> None:
-        """Refuses what does not fit the model."""
+    def draws(self, model: Model, sections: int = 2) -> Sampler | Islands:
+        """Of the family's model, perhaps with a deadline. Refuses what does not fit it."""
         if self._cools:
-            self._islands(self.method.family.model)
-        else:
-            self.method.family.proposal(self.found)
+            return self._islands(model)
+        return Sampler(model, self.method.family.proposal(self.found), sections, self.method.plain)
 
     @property
     def _cools(self) -> bool:

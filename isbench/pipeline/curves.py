@@ -6,7 +6,6 @@ Where `auto` has to explore, a curve along a noise level runs from its quietest 
 import math
 from collections import defaultdict
 from contextlib import suppress
-from itertools import pairwise
 
 import numpy as np
 
@@ -25,20 +24,20 @@ from isbench.search.context import Quieter
 _FURTHEST = 1.6  # ratio of deviations, over which a search is carried
 
 
-def leaders(experiment: Experiment) -> dict[int, int]:
-    """For each point that follows another, that other."""
+def carried(experiment: Experiment) -> list[list[int]]:
+    """The curves on which each point follows the one before it."""
     places, firsts, curves = experiment.places, dict[int, int](), defaultdict[int, list[int]](list)
     for index, place in enumerate(places):
         firsts[index] = index if place.previous is None else firsts[place.previous]
         curves[firsts[index]].append(index)
-    found = dict[int, int]()
+    found = []
     for first, curve in curves.items():
         key = places[first].along or ""
         is_level = key.startswith("noise.") and key.rpartition(".")[2] in LEVEL_KEYS
         with suppress(ExperimentError):  # the point itself will say so
             if is_level and len(curve) > 1 and _explores(experiment.settings(first)):
                 curve.sort(key=lambda at: places[at].values[key], reverse=key.endswith("_db"))
-                found |= {follower: leader for leader, follower in pairwise(curve)}
+                found.append(curve)
     return found
 
 

@@ -1,5 +1,6 @@
 """One point: design, search, estimate, and a second opinion where one is needed."""
 
+import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -7,30 +8,41 @@ from functools import partial
 from typing import Any
 
 from isbench.biasing.found import Found
+from isbench.design.approximation import Root
 from isbench.design.objective import Objective
 from isbench.design.run import Designed, run_design
 from isbench.estimation.estimate import Estimate, Mapper
+from isbench.estimation.progress import finer
 from isbench.estimation.streams import Stream
-from isbench.estimation.target import Budget, Target
+from isbench.estimation.target import Budget
 from isbench.experiment.settings import Settings
 from isbench.model.model import Model
-from isbench.optimizers.tuning import tune
+from isbench.optimizers.method import counting
+from isbench.optimizers.tuning import Tuned, tune
 from isbench.pipeline import companion, second_opinion
-from isbench.pipeline.record import Prepared, record
+from isbench.pipeline.record import Begun, Prepared, record
+from isbench.pipeline.work import Work, designed_as, tuned_as
+from isbench.report.json_file import plain
 from isbench.report.result import Point
-from isbench.search.context import Quieter, Search
+from isbench.search.context import Quieter, Search, Searched
 
-_SEARCH, _ESTIMATE, _DESIGN, _OPINION, _COMPANION = range(5)  # keys of a point's random streams
+_SEARCH, _ESTIMATE, _DESIGN, _OPINION, _COMPANION, FAILURES = range(6)  # keys of its random streams
 _DESIGN_SHARE = 0.8  # of the budget
 _WHEN_HOPELESS = 200_000  # decisions
+_GLANCE, _GLANCE_AT_A_CODE = 6_000, 30_000  # decisions: a few per cent of a search
+_COUNTING = {"kind": "none", "conditional": "none"}
+_CHEAP, _SEEN = 150_000, 20  # decisions of a count that no search would beat; and its errors
 
 
 @dataclass(frozen=True)
 class Progress:
     stage: str
     decisions: int
-    share: float | None = None  # of the estimate that is done
+    seconds: float  # that the point has taken
+    rate: float = 0.0  # provisional, if there is one
+    seconds_left: float = math.inf  # a forecast, once the search is done
     so_far: Callable[[], Point] | None = None
+    note: str = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +52,7 @@ class Job:
     settings: Settings
     warm: Found | None = None
     quieter: Quieter | None = None
+    earlier: Point | None = None  # as far as an earlier run or a glance has brought it
 
 
 @dataclass
@@ -49,51 +62,110 @@ class PointRun:
     pieces: Mapper = field(default=map)  # of a search's calls to the model
     watch: Callable[[Progress], None] = field(default=lambda progress: None)
 
+    def __post_init__(self) -> None:
+        earlier = self.job.earlier or Point({}, "interrupted")
+        self._earlier, self._work = earlier, Work.of(earlier)
+        self._key = self._work.stream if self._work else self.job.index
+        self._began = time.perf_counter() - earlier.seconds.search - earlier.seconds.estimate
+
+    @property
+    def _seconds(self) -> float:
+        return time.perf_counter() - self._began
+
     def _stream(self, purpose: int) -> Stream:
-        return Stream(self.job.settings.seed, (self.job.index, purpose))
+        return Stream(self.job.settings.seed, (self._key, purpose))
 
     def _search(self, stream: Stream, budget: Budget, precision: float, stage: str) -> Search:
         def report(decisions: int) -> None:
-            self.watch(Progress(stage, decisions))
+            self.watch(Progress(search.stage, decisions, self._seconds, math.exp(search.log_rate)))
 
-        return Search(stream.generator(), budget, precision, self.pieces, report)
+        search = Search(stream.generator(), budget, precision, self.pieces, report, stage=stage)
+        return search
+
+    def glance(self) -> Point:
+        """A short count. It goes on to the end if that is cheap, and is `interrupted` if not."""
+        settings, model = self.job.settings, self.job.settings.model()
+        tuned, target = Tuned(model, counting(model), Searched(Found.of())), settings.target
+        prepared = Prepared(settings, tuned, None, 0, 0.0, self._key, glance=True)
+        most = min(_GLANCE_AT_A_CODE if model.narrow else _GLANCE, target.max_decisions // 10)
+        estimate = self._estimate(prepared, Budget.starting_now(most, target.max_seconds / 10))
+        if estimate is None or not estimate.tally.countable:
+            return Point(plain(self.job.parameters), "interrupted")
+        if estimate.tally.errors < _SEEN or estimate.needed > _CHEAP:
+            return interrupted(record(self.job.parameters, prepared, estimate, self._seconds))
+        begun = Begun(estimate.progress, estimate.decisions, self._seconds)
+        return self.finish(replace(prepared, begun=begun, glance=False))
 
     def prepare(self) -> Prepared:
-        started, settings = time.perf_counter(), self.job.settings
+        """The design and the search, unless an earlier run's still serve."""
+        settings, earlier, work = self.job.settings, self._earlier, self._work
         target, designed = settings.target, None
-        budget = Budget.starting_now(target.max_decisions, target.max_seconds)
-        self.watch(Progress("search", 0))
+        budget = Budget.starting_now(target.max_decisions, target.max_seconds - self._seconds)
+        budget.spent = earlier.decisions.search + earlier.decisions.estimate
+        self.watch(Progress("search", budget.spent, self._seconds))
         if settings.design is not None:
-            designed = self._design(settings)
-            settings, budget.spent = settings.designed(designed.root.value), designed.decisions
+            designed = designed_as(earlier, settings) if work and work.searched else None
+            designed = designed or self._design(settings, budget)
+            settings = settings.designed(designed.root.value)
         search = self._search(self._stream(_SEARCH), budget, target.precision, "search")
+        if work and self._serves(work):
+            tuned = tuned_as(earlier, work, settings, search)
+            if work.second_opinion and target.precision < work.precision:
+                tuned, work = tuned.with_found(confirmed=None), replace(work, second_opinion=False)
+            spent = earlier.decisions.search, earlier.seconds.search
+            prepared = Prepared(settings, tuned, designed, *spent, self._key)
+            return replace(prepared, begun=self._begun(work), second_opinion=work.second_opinion)
         search.warm, search.quieter = self.job.warm, self.job.quieter
+        if earlier.biasing.get("kind") == "fitted" and settings.design is None:
+            search.begun = Found.model_validate(earlier.biasing.get("found", {}))
         tuned = tune(settings.model(), settings.biasing, settings.optimizer, search)
-        seconds = time.perf_counter() - started
-        return Prepared(settings, tuned, designed, budget.spent, seconds)
+        counted = earlier.biasing.items() >= _COUNTING.items() and settings.design is None
+        begun = self._begun(work) if work and counted and tuned.method.plain else Begun()
+        spent = budget.spent - begun.decisions, self._seconds - begun.seconds
+        return Prepared(settings, tuned, designed, *spent, self._key, begun=begun)
 
-    def _design(self, settings: Settings) -> Designed:
-        assert settings.design is not None
-        target, stream, name = settings.target, self._stream(_DESIGN), settings.design.parameter
+    def _serves(self, work: Work) -> bool:
+        """Whether the earlier search does. `auto` may have counted only for a rough precision."""
+        biasing, settings = self._earlier.biasing, self.job.settings
+        if not work.searched or settings.target.precision >= work.precision:
+            return work.searched
+        counted = biasing.items() >= _COUNTING.items() and settings.biasing.kind == "auto"
+        return not counted and biasing["found"].get("finest", 0) <= settings.target.precision
+
+    def _begun(self, work: Work) -> Begun:
+        same = work.precision == self.job.settings.target.precision
+        spent = self._earlier.decisions.estimate, self._earlier.seconds.estimate
+        return Begun(work.runs if same else finer(work.runs), *spent)
+
+    def _design(self, settings: Settings, whole: Budget) -> Designed:
+        design = settings.design
+        assert design is not None
+        target, stream, (low, high) = settings.target, self._stream(_DESIGN), design.bounds.tolist()
+        root = Root((low + high) / 2, low, high)
         budget = Budget.starting_now(
-            int(_DESIGN_SHARE * target.max_decisions), _DESIGN_SHARE * target.max_seconds
+            int(_DESIGN_SHARE * whole.decisions_left), _DESIGN_SHARE * whole.seconds_left
         )
 
+        def report(decisions: int) -> None:
+            note = f"{design.parameter} lies between {root.low:.6g} and {root.high:.6g}"
+            self.watch(Progress("design", decisions, self._seconds, note=note))
+
         def build(value: float) -> Model:
-            self.watch(Progress(f"design, {name} = {value:.6g}", budget.spent))
+            report(budget.spent)
             return settings.designed(value).model()
 
-        search = self._search(stream, budget, target.precision, "design")
-        search.report = lambda decisions: None
+        search = Search(stream.generator(), budget, target.precision, self.pieces, report)
         objective = Objective(
             build, settings.biasing, settings.optimizer, search, stream, self.batches
         )
-        return run_design(
-            settings.design, objective, target.confidence, settings.takes_whole_numbers
-        )
+        whole_numbers = settings.takes_whole_numbers
+        designed = run_design(design, objective, root, target.confidence, whole_numbers)
+        whole.spent += designed.decisions
+        return designed
 
     def finish(self, prepared: Prepared) -> Point:
-        started, budget = time.perf_counter(), _what_is_left(prepared)
+        started, budget = time.perf_counter() - prepared.begun.seconds, _what_is_left(prepared)
+        self._began = started - prepared.seconds
         estimate = self._estimate(prepared, budget)
         seconds = time.perf_counter() - started
         point = record(self.job.parameters, prepared, estimate, seconds)
@@ -116,15 +188,18 @@ class PointRun:
         return replace(point, seconds=replace(point.seconds, search=searching))
 
     def _estimate(self, prepared: Prepared, budget: Budget) -> Estimate | None:
-        started, target, tuned = time.perf_counter(), prepared.settings.target, prepared.tuned
+        started, target = time.perf_counter() - prepared.begun.seconds, prepared.settings.target
 
         def report(estimate: Estimate) -> None:
             seconds = time.perf_counter() - started
             so_far = partial(record, self.job.parameters, prepared, estimate, seconds)
-            decisions = prepared.decisions + estimate.decisions
-            self.watch(Progress("estimate", decisions, _share_done(estimate, target), so_far))
+            left = seconds * (estimate.needed / estimate.decisions - 1)
+            spent = prepared.decisions + estimate.decisions, prepared.seconds + seconds
+            stage, left = ("first look", math.inf) if prepared.glance else ("estimate", left)
+            self.watch(Progress(stage, *spent, estimate.tally.mean, left, so_far))
 
-        return tuned.estimate(target, budget, self._stream(_ESTIMATE), self.batches, report)
+        stream, begun = self._stream(_ESTIMATE), prepared.begun.runs
+        return prepared.tuned.estimate(target, budget, stream, self.batches, report, begun)
 
     def _with_second_opinion(
         self, prepared: Prepared, estimate: Estimate, budget: Budget
@@ -140,20 +215,20 @@ class PointRun:
             decisions=prepared.decisions + budget.spent - spent,
             seconds=prepared.seconds + time.perf_counter() - started,
             doubts=tuple(doubts),
+            second_opinion=True,
         )
 
 
+def interrupted(point: Point) -> Point:
+    """With its estimate so far."""
+    diagnostics = {k: v for k, v in point.diagnostics.items() if k != "needed_decisions"}
+    return replace(point, status="interrupted", diagnostics=diagnostics, warnings=[])
+
+
 def _what_is_left(prepared: Prepared) -> Budget:
-    target = prepared.settings.target
+    target, begun = prepared.settings.target, prepared.begun
     left = target.max_decisions - prepared.decisions
     if prepared.tuned.hopeless:
         left = min(left, max(_WHEN_HOPELESS, target.decisions or 0))
-    return Budget.starting_now(left, target.max_seconds - prepared.seconds)
-
-
-def _share_done(estimate: Estimate, target: Target) -> float:
-    if target.decisions is not None:
-        return min(estimate.decisions / (target.decisions * target.runs), 1.0)
-    first = estimate.runs[0]
-    needed = first.rows * max(min(first.relative_error / target.precision, 1e9) ** 2, 1)
-    return sum(run.rows for run in estimate.runs) / (needed * target.runs)
+    seconds = target.max_seconds - prepared.seconds - begun.seconds
+    return Budget.starting_now(left - begun.decisions, seconds)

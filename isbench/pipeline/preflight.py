@@ -84,4 +84,4 @@ def _build(settings: Settings) -> None:
         )
         stated = method.stated
         if stated is not None and method.optimizer.kind == "none" and not method.seeks_direction:
-            Tuned(model, method, Searched(stated)).check()
+            Tuned(model, method, Searched(stated)).draws(method.family.model)

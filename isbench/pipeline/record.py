@@ -1,19 +1,33 @@
 """Writes down what one point's search and estimate came to."""
 
+import math
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from isbench.design.run import Designed
 from isbench.estimation.estimate import Estimate
+from isbench.estimation.progress import RunSoFar
 from isbench.experiment.settings import Settings
 from isbench.model.model import Model
 from isbench.optimizers.tuning import Tuned
 from isbench.pipeline.status import judge
 from isbench.pipeline.summary import summarise
+from isbench.pipeline.work import Work
 from isbench.report.json_file import plain
 from isbench.report.result import Decisions, DesignResult, NoiseLevel, Other, Point, Seconds, Status
+
+
+class Begun(NamedTuple):
+    """The estimate so far, of an earlier run."""
+
+    runs: tuple[RunSoFar, ...] = ()
+    decisions: int = 0
+    seconds: float = 0.0
+
+
+_NOT_BEGUN = Begun()
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +39,17 @@ class Prepared:
     designed: Designed | None
     decisions: int
     seconds: float
+    stream: int  # the key of the estimate's random numbers
     doubts: tuple[str, ...] = ()  # of a second opinion
+    second_opinion: bool = False  # has been had
+    begun: Begun = _NOT_BEGUN
+    glance: bool = False  # a short count, before any search
+
+    @property
+    def searched(self) -> bool:
+        """Whether no more search would follow, with a larger budget."""
+        stopped = self.tuned.searched.cut_short or self.tuned.last_resort or self.glance
+        return not stopped and not (self.designed and self.designed.warnings)
 
 
 def record(
@@ -37,6 +61,7 @@ def record(
     found = None if tuned.last_resort else tuned.found
     audit = {"missed_share": tuned.found.missed, "audit": tuned.found.audit}
     audit = {key: value for key, value in audit.items() if value is not None}
+    audit |= _still_needed(prepared, estimate) if status == "budget" else {}
     curves = {"curves": tuned.searched.curves} if tuned.searched.curves else {}
     return Point(
         plain(parameters),
@@ -53,7 +78,32 @@ def record(
         warnings=warnings,
         others=others_of(estimate, status, settings.target.confidence) if estimate else {},
         details=details_of(tuned.model, estimate),
+        work=_work(prepared, estimate).packed(),
     )
+
+
+def _work(prepared: Prepared, estimate: Estimate | None) -> Work:
+    return Work(
+        prepared.stream,
+        prepared.settings.target.precision,
+        prepared.searched,
+        prepared.second_opinion,
+        prepared.tuned.searched.warnings,
+        estimate.progress if estimate else (),
+    )
+
+
+def _still_needed(prepared: Prepared, estimate: Estimate | None) -> dict[str, Any]:
+    """Nothing where more decisions would not help, and none where it is not known how many."""
+    if (
+        prepared.tuned.searched.cut_short
+        or estimate is None
+        or (prepared.designed and prepared.designed.warnings)
+    ):
+        return {"needed_decisions": None}
+    if not prepared.searched or estimate.needed == math.inf:
+        return {}
+    return {"needed_decisions": math.ceil(estimate.needed - estimate.decisions)}
 
 
 def other_of(estimate: Estimate, status: Status, confidence: float) -> Other:

@@ -1,13 +1,13 @@
 """The files of one run. A journal takes each point as it ends; the rest is written at the end."""
 
 import json
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, TextIO
 
-import tomli_w
 from filelock import FileLock, Timeout
 
 from isbench.errors import ExperimentError
@@ -15,19 +15,37 @@ from isbench.experiment.experiment import Experiment
 from isbench.experiment.migration import is_outdated
 from isbench.experiment.resolved import resolved, with_defaults
 from isbench.pipeline import changes, fingerprint
+from isbench.pipeline.point import interrupted
 from isbench.report import atomic
-from isbench.report.csv_file import as_csv
-from isbench.report.json_file import as_line, as_text, plain, point_from, read_result
-from isbench.report.result import Point, Result, finished, succeeded
+from isbench.report.json_file import as_line, plain, point_from, read_result
+from isbench.report.result import Origin, Point, Result, succeeded
+from isbench.report.saving import write_files
 from isbench.version import SCHEMA, __version__
 
 
-def as_result(experiment: Experiment, points: list[Point], document: Any = None) -> Result:
-    document = dict(document or with_defaults(experiment))
+def as_result(experiment: Experiment, points: list[Point], document: Any) -> Result:
+    document = dict(document)
     if "expect" in document:
         document["expect"] = experiment.expectations(strict=False).model_dump(exclude_none=True)
     files = experiment.files
     return Result(SCHEMA, __version__, plain(document), points, files.digests, files.read)
+
+
+def _is_a_glance(point: Point) -> bool:
+    return point.status == "interrupted" and point.biasing.get("kind") == "none"
+
+
+def origin_of(experiment: Experiment, points: list[Point], document: Any) -> Origin:
+    findings = [
+        (
+            point.biasing if "found" in point.biasing and not _is_a_glance(point) else None,
+            point.design.value if point.design else None,
+        )
+        for point in points
+    ]
+    folder = experiment.files.folder.resolve()
+    again = resolved(experiment, document, findings)
+    return Origin(Path(experiment.name).stem, folder, again)
 
 
 class Store:
@@ -39,6 +57,7 @@ class Store:
         )
         self._kept: dict[int, Point] = {}
         self._file: TextIO | None = None
+        self._adding = threading.Lock()
         self._earlier_files: dict[str, str] = {}  # that the points of a resumed run have used
         self._noted: set[str] = set()  # the files that the journal names
         atomic.check_writable(self.json, self.csv, self.toml, self.journal)
@@ -74,7 +93,8 @@ class Store:
         return self.folder / f"{Path(self.experiment.name).stem}{suffix}"
 
     def resume(self) -> dict[int, Point]:
-        """The finished points of an earlier run of this very experiment."""
+        """The points of an earlier run of this experiment, which may since have gained points, a
+        finer precision or a larger budget. Those that should go on are `interrupted`."""
         if self.journal.exists():
             source, (heading, points) = self.journal, self._read_journal()
         elif self.json.exists():
@@ -83,9 +103,12 @@ class Store:
         else:
             return {}
         now = as_result(self.experiment, [], self.document).experiment
-        given = self.experiment.document
+        before = changes.with_new_defaults(heading["experiment"], now, self.experiment.document)
+        if places := changes.new_places(heading["experiment"].get("sweep", {}), self.experiment):
+            before = before | {"sweep": now["sweep"]}
+        places = places or list(range(len(self.experiment)))
         differences = [
-            *changes.in_document(changes.with_new_defaults(heading["experiment"], now, given), now),
+            *changes.in_document(before, now),
             *changes.in_files(heading["files"], self.experiment.files),
         ]
         if is_outdated(heading["experiment"], heading["read"]):
@@ -93,18 +116,26 @@ class Store:
                 f"{self.experiment.name}: cannot resume {source}, since an earlier isbench wrote "
                 "it, whose numbers for this link may differ. Run without --resume"
             )
-        if differences := differences or self._changes_in_behaviour(heading["fingerprint"], source):
+        records = heading["fingerprint"]
+        if differences := differences or self._changes_in_behaviour(records, places, source):
             raise ExperimentError(
                 f"{self.experiment.name}: cannot resume {source}, since "
                 f"{'; '.join(differences[:5])}. Undo that, or run without --resume"
             )
-        self._earlier_files, count = heading["files"], len(self.experiment)
-        self._kept = {i: point for i, point in points.items() if finished(point) and i < count}
+        self._earlier_files = heading["files"]
+        for index, point in points.items():
+            if index < len(places) and point.status not in ("failed", "skipped") and point.biasing:
+                target = self.experiment.settings(places[index]).target
+                more = changes.asks_more(point, before.get("target", {}), target)
+                self._kept[places[index]] = interrupted(point) if more else point
         return self._kept
 
-    def _changes_in_behaviour(self, records: list[fingerprint.Record], source: Path) -> list[str]:
+    def _changes_in_behaviour(
+        self, records: list[fingerprint.Record], places: list[int], source: Path
+    ) -> list[str]:
         try:
-            return list(fingerprint.changes(records, self.experiment))
+            moved = [record | {"point": places[record["point"]]} for record in records]
+            return list(fingerprint.changes(moved, self.experiment))
         except (LookupError, TypeError, ValueError):
             raise ExperimentError(f"{source}: is damaged; run without --resume") from None
 
@@ -122,6 +153,11 @@ class Store:
             raise ExperimentError(f"{self.journal}: is damaged; run without --resume") from None
 
     def add(self, index: int, point: Point) -> None:
+        """From any thread. A later line for a point replaces an earlier one."""
+        with self._adding:
+            self._add(index, point)
+
+    def _add(self, index: int, point: Point) -> None:
         try:
             if self._file is None:
                 lines = [self._result([])]
@@ -139,19 +175,12 @@ class Store:
             raise ExperimentError(f"{self.journal}: cannot be written: {error.strerror}") from None
 
     def finish(self, points: list[Point]) -> Result:
-        """The JSON comes last, since Make takes it as the sign that all is there."""
+        for index, point in enumerate(points):
+            if point.status == "interrupted" and point.work:
+                self.add(index, point)
+        self._adding.acquire()  # for good: a point that still runs in a thread must add no more
         result = self._result(points)
-        findings = [
-            (
-                point.biasing if "found" in point.biasing else None,
-                point.design.value if point.design else None,
-            )
-            for point in points
-        ]
-        again = resolved(self.experiment, self.document, findings, self.folder)
-        atomic.write(self.csv, as_csv(result))
-        atomic.write(self.toml, tomli_w.dumps(plain(again, finite=False)))
-        atomic.write(self.json, as_text(result))
+        write_files(result, origin_of(self.experiment, points, self.document), self.folder)
         if self._file is not None:
             self._file.close()
         # Make deletes the JSON of a run that fails, so that run's journal stays for --resume.

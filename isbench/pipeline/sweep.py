@@ -5,7 +5,9 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
+from contextlib import suppress
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 from isbench.biasing.found import Found
@@ -17,57 +19,90 @@ from isbench.experiment.settings import Settings
 from isbench.experiment.validation import Mistakes
 from isbench.optimizers.method import warm_starts
 from isbench.pipeline import curves
-from isbench.pipeline.point import Job, PointRun, Progress
+from isbench.pipeline.point import Job, PointRun, Progress, interrupted
 from isbench.pipeline.record import Prepared
 from isbench.report.json_file import plain
-from isbench.report.result import Point
+from isbench.report.result import Point, finished
 from isbench.search.context import Quieter
 
 _QUICK = 1.0  # seconds: a longer estimate is worth spreading over the workers
 _GLIMPSE = 0.05  # seconds, after which its length is judged
+_KEEP_EVERY = 5.0  # seconds, or a tenth of a point's time: the most that a killed estimate loses
+_WORTH_THE_NEXT = 10  # errors of a glance
 
 
 class SweepRun:
-    """`points` holds what is finished; after an interruption, `outcome()` has the rest too."""
+    """`points` holds what is finished, and `begun` the other estimates so far. Each point goes to
+    `keep` as it ends, and now and then while it runs."""
 
     def __init__(
         self,
         experiment: Experiment,
         executor: Executor | None = None,
-        points: dict[int, Point] | None = None,
-        watch: Callable[[int, Progress], None] = lambda index, progress: None,
+        saved: dict[int, Point] | None = None,
+        keep: Callable[[int, Point], None] | None = None,
     ) -> None:
-        self.experiment, self.executor, self.watch = experiment, executor, watch
-        self.points = dict(points or {})
+        self.experiment, self.executor, self.keep = experiment, executor, keep
+        self.watch: Callable[[int, Progress], None] = lambda index, progress: None
+        self.points = {index: point for index, point in (saved or {}).items() if finished(point)}
+        self.begun = {i: point for i, point in (saved or {}).items() if i not in self.points}
         self._so_far: dict[int, Callable[[], Point]] = {}
         self._running: dict[int, Future[Point]] = {}
-        self._leaders = curves.leaders(experiment)
-        missing = [index for index in range(len(experiment)) if index not in self.points]
-        self._missing = curves.in_order(missing, self._leaders)
-        self._strands = sum(
-            (one := self._leaders.get(i)) is None or one in self.points for i in missing
-        )
+        self._started = set[int]()
+        self._curves = curves.carried(experiment)
+        self._leaders = {second: first for own in self._curves for first, second in pairwise(own)}
 
-    def __iter__(self) -> Iterator[tuple[int, Point]]:
-        """Runs what is missing, and yields each point as it ends."""
+    def run(self) -> None:
+        """A curve's search starts at its hardest point, so its cheap ones get a glance first."""
         with steady_numerics():
+            for curve in self._curves:
+                self._glance_along(curve[:0:-1])
+            missing = [index for index in range(len(self.experiment)) if index not in self.points]
+            self._missing = curves.in_order(missing, self._leaders)
+            self._strands = sum(
+                (one := self._leaders.get(i)) is None or one in self.points for i in missing
+            )
             in_turn = ((index, self._run(self._job(index))) for index in self._missing)
-            ends = self._side_by_side(self.executor) if self.executor else in_turn
-            for index, point in ends:
-                self.points[index] = point
-                self._so_far.pop(index, None)
-                yield index, point
+            for index, point in self._side_by_side(self.executor) if self.executor else in_turn:
+                self._take(index, point)
 
     def outcome(self) -> list[Point]:
         def unfinished(index: int) -> Point:
             if so_far := self._so_far.get(index):
-                return replace(so_far(), status="interrupted", warnings=[])
-            return Point(plain(self.experiment.parameters(index)), "interrupted")
+                return interrupted(so_far())
+            nothing = Point(plain(self.experiment.parameters(index)), "interrupted")
+            return self.begun.get(index, nothing)
 
         return [self.points.get(i) or unfinished(i) for i in range(len(self.experiment))]
 
+    def is_running(self, index: int) -> bool:
+        return index in self._started
+
+    def _take(self, index: int, point: Point) -> None:
+        (self.begun if point.status == "interrupted" else self.points)[index] = point
+        self._so_far.pop(index, None)
+        self._started.discard(index)
+        if self.keep:
+            self.keep(index, point)
+
+    def _glance_along(self, loudest_first: list[int]) -> None:
+        """For as long as a short count sees errors."""
+        for index in loudest_first:
+            job = self._job(index)
+            if (
+                index not in self.points
+                and job.earlier is None
+                and not job.settings.target.decisions
+            ):
+                with suppress(ExperimentError):  # the point itself will say so
+                    self._take(index, self._point_run(job).glance())
+            point = self.points.get(index) or self.begun.get(index)
+            if point is None or point.errors < _WORTH_THE_NEXT:
+                return
+
     def _job(self, index: int) -> Job:
-        return Job(index, self.experiment.parameters(index), self.experiment.settings(index))
+        parameters, settings = self.experiment.parameters(index), self.experiment.settings(index)
+        return Job(index, parameters, settings, earlier=self.begun.get(index))
 
     def _side_by_side(self, executor: Executor) -> Iterator[tuple[int, Point]]:
         """A thread looks after each running point. They start in order, so none waits for ever."""
@@ -152,21 +187,32 @@ class SweepRun:
             point, self.experiment.settings(leader).model(), job.settings.model()
         )
 
-    def _estimate(self, job: Job) -> Point:
+    def _point_run(self, job: Job) -> PointRun:
+        kept = time.monotonic()
+        self._started.add(job.index)
+
         def watch(progress: Progress) -> None:
+            nonlocal kept
+            self.watch(job.index, progress)
             if progress.so_far is not None:
                 self._so_far[job.index] = progress.so_far
-            self.watch(job.index, progress)
+                if self.keep and time.monotonic() - kept > max(_KEEP_EVERY, progress.seconds / 10):
+                    self.keep(job.index, interrupted(progress.so_far()))
+                    kept = time.monotonic()
 
-        run = PointRun(job, watch=watch)
+        self._started.add(job.index)
+
         if self.executor is None:
-            return run.finish(run.prepare())
+            return PointRun(job, watch=watch)
         spread = self.executor.mapper()
-        run.batches, run.pieces = spread, spread.when_slow
-        if self._strands < 2 * self.executor.workers:
+        return PointRun(job, spread, spread.when_slow, watch)
+
+    def _estimate(self, job: Job) -> Point:
+        run = self._point_run(job)
+        if self.executor is None or self._strands < 2 * self.executor.workers:
             return run.finish(run.prepare())
-        watch(Progress("search", 0))
-        (begun,) = spread(_begin_on_a_worker, [job])
+        run.watch(Progress("search", 0, 0.0))
+        (begun,) = run.batches(_begin_on_a_worker, [job])
         return begun if isinstance(begun, Point) else run.finish(begun)
 
 
@@ -187,7 +233,7 @@ def _begin_on_a_worker(job: Job) -> Point | Prepared:
 
     def watch(progress: Progress) -> None:
         seconds = time.perf_counter() - started
-        if progress.share is not None and seconds > max(_GLIMPSE, _QUICK * progress.share):
+        if progress.so_far and seconds > _GLIMPSE and seconds + progress.seconds_left > _QUICK:
             raise _TooLong
 
     prepared = PointRun(job).prepare()

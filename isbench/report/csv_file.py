@@ -18,14 +18,19 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def as_csv(result: Result) -> str:
+    return "".join(_line([*map(_cell, row)]) for row in as_rows(result))
+
+
+def as_rows(result: Result) -> list[list[Any]]:
+    """The header, and then each point."""
     keys = list(dict.fromkeys(key for point in result.points for key in point.parameters))
     others = list(dict.fromkeys(name for point in result.points for name in point.others))
-    further = [_cell(f"{name}_{column}") for name in others for column in _OF_OTHERS]
-    rows = [[*map(_cell, keys), *COLUMNS, *further]]
+    further = [f"{name}_{column}" for name in others for column in _OF_OTHERS]
+    rows: list[list[Any]] = [[*keys, *COLUMNS, *further]]
     for point in result.points:
-        rows.append([*(_cell(point.parameters.get(key)) for key in keys), *_measures(point)])
+        rows.append([*(point.parameters.get(key) for key in keys), *_measures(point)])
         rows[-1] += [cell for name in others for cell in _other(point.others.get(name))]
-    return "".join(map(_line, rows))
+    return rows
 
 
 def _line(row: list[Any]) -> str:

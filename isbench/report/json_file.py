@@ -12,7 +12,7 @@ import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
 from isbench.errors import ExperimentError
-from isbench.report.result import Point, Result
+from isbench.report.result import Origin, Point, Result
 from isbench.user_code import label_of
 from isbench.version import SCHEMA
 
@@ -34,8 +34,10 @@ def plain(value: Any, finite: bool = True) -> Any:
 
 
 def _filled(record: Any) -> dict[str, Any]:
-    optional = {field.name for field in fields(record) if field.metadata.get("optional")}
-    return {key: value for key, value in vars(record).items() if key not in optional or value}
+    pairs = ((field, getattr(record, field.name)) for field in fields(record))
+    return {
+        field.name: value for field, value in pairs if "optional" not in field.metadata or value
+    }
 
 
 def as_line(value: Any) -> str:
@@ -77,8 +79,20 @@ def read_result(path: str | os.PathLike[str]) -> Result:
     if type(schema) is int and schema > SCHEMA:
         raise ExperimentError(f"{path}: has schema {schema}, which needs a later isbench")
     try:
-        return _adapter(Result).validate_python(document)
+        result: Result = _adapter(Result).validate_python(document)
     except ValidationError as error:
         first = error.errors()[0]
         where = ".".join(map(str, first["loc"]))
         raise ExperimentError(f"{path}: is no isbench result: {where}: {first['msg']}") from None
+    return result._from(Origin(Path(path).stem, Path(path).resolve().parent))
+
+
+def read_titled(paths: list[Path]) -> list[tuple[str, Result]]:
+    """Each with its title, and with its file's name too where another has the same."""
+    titled = [read_result(path)._titled for path in paths]
+    titles = [title for title, _ in titled]
+    stems = len({path.stem for path in paths}) == len(paths)
+    return [
+        (f"{title} ({path.stem if stems else path})" if titles.count(title) > 1 else title, result)
+        for path, (title, result) in zip(paths, titled, strict=True)
+    ]

@@ -1,7 +1,13 @@
 """The result types. Their fields are the keys of the JSON file."""
 
+import os
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
+
+if TYPE_CHECKING:
+    import pandas
+    from matplotlib.figure import Figure
 
 Status = Literal["ok", "budget", "unreliable", "out-of-bounds", "skipped", "failed", "interrupted"]
 
@@ -95,6 +101,17 @@ class Point:
     # Only some links have these, and the JSON leaves them out where they are empty.
     others: dict[str, Other] = field(default_factory=dict, metadata={"optional": True})
     details: dict[str, Any] = field(default_factory=dict, metadata={"optional": True})
+    # Its tallies, packed, from which `--resume` goes on.
+    work: str | None = field(default=None, repr=False, metadata={"optional": True})
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where a result came from, which `Result.save` needs."""
+
+    name: str = "experiment"
+    folder: Path = field(default_factory=Path)  # from which its files are named
+    resolved: dict[str, Any] | None = None  # the resolved experiment, unless that is a file there
 
 
 @dataclass(frozen=True)
@@ -109,6 +126,39 @@ class Result:
     read: list[dict[str, Any]] = field(default_factory=list)  # what each data file held
     # A Python model's answers to some inputs, by which `--resume` knows it again.
     fingerprint: list[dict[str, Any]] = field(default_factory=list, metadata={"optional": True})
+
+    _origin: ClassVar[Origin] = Origin()  # an instance's own is no field, and so no key of the JSON
+
+    def _from(self, origin: Origin) -> Self:
+        vars(self)["_origin"] = origin
+        return self
+
+    def to_pandas(self) -> "pandas.DataFrame":
+        """A row for each point, with the columns of the CSV file. It needs the extra `pandas`."""
+        from isbench.report.notebook import as_frame
+
+        return as_frame(self)
+
+    def plot(self, *others: "Result", view: str = "rates") -> "Figure":
+        """A matplotlib figure, as `isbench plot` draws it, with any other results beside it."""
+        from isbench.report.plots.views import figure_of
+
+        return figure_of([one._titled for one in (self, *others)], view)
+
+    def save(self, folder: str | os.PathLike[str], name: str | None = None) -> list[Path]:
+        """Writes the files that `isbench run` writes, and returns their paths."""
+        from isbench.report.saving import write_files
+
+        return write_files(self, self._origin, Path(folder), name)
+
+    @property
+    def _titled(self) -> tuple[str, "Result"]:
+        return str(self.experiment.get("title") or self._origin.name), self
+
+    def _repr_html_(self) -> str:
+        from isbench.report.notebook import as_html
+
+        return as_html(*self._titled)
 
 
 def succeeded(point: Point) -> bool:

@@ -10,6 +10,7 @@ from rich.text import Text
 
 from isbench.report import beside, words
 from isbench.report.result import Point, Result
+from isbench.report.series import confidence_of
 
 STYLES = {"ok": "green", "skipped": "dim", "budget": "yellow", "interrupted": "yellow"}
 MEASURES = ("estimate", "sectioned", "Poisson", "decisions", "speed-up", "status")
@@ -88,22 +89,27 @@ def by_parameters(
     return Group(*parts)
 
 
-def result_table(title: str, result: Result, confidence: float, width: int) -> Group:
-    points = result.points
-    parameters = [point.parameters for point in points]
-    parts = [
-        Text(words.printable(title), "bold"),
-        by_parameters(parameters, MEASURES, [measures(point) for point in points], width),
-    ]
+def notes(result: Result) -> list[str]:
+    """What stands under a table."""
+    points, confidence = result.points, confidence_of(result, result.points[0])
     methods = dict.fromkeys(words.method_text(point) for point in points if point.biasing)
     note = f"{100 * confidence:g} % intervals. Method: {'; '.join(methods) or words.ABSENT}."
     # A curve's other points rest on the audit of its hardest.
     audited = [point for point in points if point.status == "ok" and "audit" in point.diagnostics]
     hardest = sorted(audited, key=lambda point: point.estimate or 0)[:1]
     audits = [words.printable(str(point.diagnostics["audit"])) for point in hardest]
-    notes = [note, *audits, *map(words.read_text, result.read), *beside.notes(points)]
-    parts += [Text(line, "dim") for line in notes]
-    parts += _beside(points, width)
+    return [note, *audits, *map(words.read_text, result.read), *beside.notes(points)]
+
+
+def result_table(title: str, result: Result, width: int) -> Group:
+    points = result.points
+    parameters = [point.parameters for point in points]
+    parts = [
+        Text(words.printable(title), "bold"),
+        by_parameters(parameters, MEASURES, [measures(point) for point in points], width),
+        *(Text(line, "dim") for line in notes(result)),
+        *_beside(points, width),
+    ]
     if designs := [(point.parameters, point.design) for point in points if point.design]:
         header = [
             words.printable(designs[0][1].parameter),

@@ -2,12 +2,14 @@
 
 import math
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from isbench.report.result import Bounds, Interval, Point
 
 ABSENT = "-"
+_NAMED_POINTS = 3
+_UNITS = (("years", 31_557_600), ("days", 86_400), ("h", 3_600), ("min", 60), ("s", 1))
 
 
 def printable(text: str) -> str:
@@ -46,6 +48,26 @@ def short_keys(keys: Iterable[str]) -> dict[str, str]:
 def describe(parameters: dict[str, Any]) -> str:
     names = short_keys(parameters)
     return ", ".join(f"{names[key]} = {value_text(value)}" for key, value in parameters.items())
+
+
+def warnings(points: Sequence[Point], name: str = "") -> list[str]:
+    """Each warning once, after a name and the points that it concerns, unless that is all."""
+    concerned: dict[str, list[str]] = {}
+    for point in points:
+        for warning in point.warnings:
+            concerned.setdefault(warning, []).append(describe(point.parameters))
+    lines = []
+    for warning, places in concerned.items():
+        more = len(places) - _NAMED_POINTS
+        where = "; ".join(places[:_NAMED_POINTS] + [f"and {more} more"] * (more > 0))
+        where = name if len(places) == len(points) else f"{name} ({where})" if name else where
+        lines.append(printable(f"{where}: {warning}" if where else warning))
+    return lines
+
+
+def duration(seconds: float) -> str:
+    unit, size = next(pair for pair in _UNITS if seconds >= 2 * pair[1] or pair[1] == 1)
+    return f"{amount(max(round(seconds / size), 1))} {unit}"
 
 
 def amount(value: float | None) -> str:

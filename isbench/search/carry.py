@@ -46,7 +46,9 @@ def with_cooling(
     if (schedule := _shortened(quieter, space.model)) is None:
         path = heating.easiest(space, effort.splitting)
         schedule = cooling.frozen(path, cooling.trial(space, path), reach)
-    found = cooling.beside(reach, schedule).but(audit=quieter.found.audit)
+    found = cooling.beside(reach, schedule).but(
+        audit=quieter.found.audit, finest=quieter.found.finest
+    )
     return Searched(found, {"route": "carried"})
 
 

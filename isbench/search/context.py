@@ -76,6 +76,9 @@ class Search:
     report: Callable[[int], None] = field(default=lambda decisions: None)
     warm: Found | None = None  # from the neighbouring point of a sweep
     quieter: Quieter | None = None
+    begun: Found | None = None  # by this very search, in an earlier run
+    stage: str = "search"
+    log_rate: float = -math.inf  # provisional
     may_count: bool = False  # the user has left the method to isbench
 
     def __post_init__(self) -> None:

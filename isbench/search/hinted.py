@@ -28,6 +28,7 @@ from isbench.search.trials import SLIGHT, Trial, plenty
 from isbench.search.ways import Measured, measure
 
 COST = 400_000  # decisions, about, before the precision asks for any
+_UNMET = 0.05  # share of the sets' rate that may lie in those met once, at any precision
 _ROUNDS, _GOOD_ENOUGH = 4, 30  # and the relative variance at which they end sooner
 # Beside splitting, shifts need this share of the rate, and at most this relative variance.
 _WORTH_LEVELS, _NO_HELP = 0.05, 300
@@ -55,6 +56,7 @@ def by_hints(space: Space, search: Search, effort: Effort) -> Searched | None:
     if not len(failures := trial.failures):
         return None
     log_chance = cooling.log_chance_of(failures.log_masses, failures.points.log_scores, space)
+    search.stage, search.log_rate = "sets" if narrow.suggest else "fit", failures.log_mass
     search.count_if_under(log_chance, COST + 1_000 / search.precision**2)
     if narrow.suggest is not None:
         return _with_sets(trial, search, effort)
@@ -69,7 +71,7 @@ def _with_sets(trial: Trial, search: Search, effort: Effort) -> Searched:
     narrow = space.model.narrow
     assert narrow is not None
     census, found = Census(space, narrow), list[tuple[Reach, float]]()
-    wanted, complete = max(2 * effort.precision, 0.05), False
+    wanted, complete = max(2 * effort.precision, _UNMET), False
     try:
         # A margin leads to every way, so sets are only a help there, and none need be waited for.
         complete = census.complete(failures.log_mass, wanted, narrow.by_margin) or narrow.by_margin
@@ -82,6 +84,7 @@ def _with_sets(trial: Trial, search: Search, effort: Effort) -> Searched:
         if reach and narrow.by_margin and reach.measured.variation > _NO_HELP:
             reach = None
         log_rate = max(failures.log_mass, reach.measured.log_rate if reach else -math.inf)
+        search.stage, search.log_rate = "audit", log_rate
         if space.model.opaque and (fault := faults.find(space, log_rate)):
             reach, complete = _with_fault(space, reach, fault, effort), complete and fault.complete
         if reach is None:
@@ -99,7 +102,10 @@ def _with_sets(trial: Trial, search: Search, effort: Effort) -> Searched:
         "Cooling answers for all broader failures."
     )
     audit = _BY_MARGIN if narrow.by_margin else audit
-    searched = Searched(both.but(audit=audit if complete else None), {"route": "cooling"})
+    rough = census.met_once > _UNMET and not narrow.by_margin
+    finest = min(census.met_once / 2, effort.precision) if rough else None
+    both = both.but(audit=audit if complete else None, finest=finest)
+    searched = Searched(both, {"route": "cooling"})
     return searched if complete else replace(searched, warnings=(_MORE,), cut_short=True)
 
 

@@ -48,9 +48,13 @@ class Route:
         self.audit: Audit | None = None
 
     def take(self, stored: Found | None) -> Searched:
-        """`stored` is an earlier search's blend, that no audit of known power has passed."""
+        """`stored` is an earlier search's blend, that no audit of known power has passed. One that
+        this search had `begun` keeps any audit, and only its fringe is measured more finely."""
+        begun = None if self.space.model.narrow else self.search.begun
         try:
-            self._adopt(list(stored.parts or []) if stored else [])
+            self._adopt(list((stored or begun or Found.of()).parts or []))
+            if begun and begun.audit and not begun.split and self.fitter.cover.ways:
+                return self._finished("exploration", begun.planned or 0, begun.audit)
             return self._carried() or self._by_derivatives() or self._by_hints() or self._explored()
         except BudgetSpent:
             return self._unfinished()
@@ -67,7 +71,7 @@ class Route:
             return None
         if not self._passes(self.effort.carried):
             return None
-        searched = self._finished("carried", quieter.found.planned or 0)
+        searched = self._finished("carried", quieter.found.planned or 0, self._power)
         least = max(searched.found.least or 0, quieter.found.least or 0) or None
         return replace(searched, found=searched.found.but(least=least), repeatable=True)
 
@@ -79,9 +83,9 @@ class Route:
             return None
         if (audit := short.audit) is None:
             self.fitter.cover += Way.known(short.part, self.space, short.variation or 0)
-            if not self._passes(self.effort.shortcut) or self.audit is None:
+            if not self._passes(self.effort.shortcut):
                 return None
-            audit = self.audit.power.statement(self.fitter.cover)
+            audit = self._power
         found = self.family.found([short.part]).but(variation=short.variation, missed=0.0)
         return Searched(found.but(audit=audit), {"route": short.name}, repeatable=True)
 
@@ -94,8 +98,9 @@ class Route:
         self.audit = audit
         while (strays := audit.strays(fitter.cover)) is not None:
             self._check_repeatable(strays.points)
-            unfit = set(fitter.cover.unfit)
+            unfit, self.search.stage = set(fitter.cover.unfit), "fit"
             audit.note(fitter.add(strays), fitter.cover)
+            self.search.stage, self.search.log_rate = "audit", fitter.cover.log_rate
             if unfit - set(fitter.cover.unfit):
                 audit.begin_again()  # the failures that it left to cooling may be of other ways
             self._count_if_under(_REST_OF_THE_ROUTE)
@@ -103,7 +108,7 @@ class Route:
             return self._doubtful(
                 "several narrow ways to fail were met by luck, and more like them may be unmet"
             )
-        return self._finished("exploration", self._spent)
+        return self._finished("exploration", self._spent, self._power)
 
     def _check_repeatable(self, failures: Points) -> None:
         """Near the boundary, a function's own random numbers show even in booleans."""
@@ -111,9 +116,10 @@ class Route:
         if space.model.opaque and len(space.at(failures.normals).failures) < len(failures):
             check_repeatable(space.model, space.inputs(failures.normals))
 
-    def _finished(self, route: str, ample: int) -> Searched:
+    def _finished(self, route: str, ample: int, audit: str) -> Searched:
         """The fringe, and cooling for what no part covers. A short run of uneven weights tends to
         be low, so the estimate takes up to `ample` decisions, if the search cost as many."""
+        self.search.stage = "fringe"
         reach, verdict = self._mended()
         self._count_if_under(min(verdict.decisions, self.effort.cooling))
         searched = self._with_cooling(reach, verdict)
@@ -129,8 +135,8 @@ class Route:
                 least=None if verdict.strays is None else math.ceil(verdict.decisions),
             )
             searched = Searched(found, {"route": route})
-        assert self.audit is not None
-        found = searched.found.but(audit=self.audit.power.statement(self.fitter.cover))
+        finest = self.effort.finest(searched.found.missed or 0)
+        found = searched.found.but(audit=audit, finest=finest)
         return replace(searched, found=found, curves=self._curves() | searched.curves)
 
     def _mended(self) -> tuple[Reach | None, Verdict]:
@@ -157,6 +163,7 @@ class Route:
         short = verdict.decisions > self.effort.cooling
         if not (short or cover.unfit or np.any(self.fitter.slight)):
             return None
+        self.search.stage = "cooling trial"
         if short:  # the parts that fit poorly would only hide their own fringes from the islands
             poor = [way for way in cover.fitted if way.variation > POOR]
             cover = Cover(tuple(replace(w, part=None) if w in poor else w for w in cover.ways))
@@ -230,6 +237,11 @@ class Route:
             "rate may be higher."
         )
         return Searched(self.family.found(parts), self._curves(), (warning,), cut_short=True)
+
+    @property
+    def _power(self) -> str:
+        assert self.audit is not None
+        return self.audit.power.statement(self.fitter.cover)
 
     @property
     def _spent(self) -> int:

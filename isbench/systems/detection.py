@@ -10,7 +10,7 @@ from pydantic import model_validator
 from isbench.arrays import Floats, Ints, per_row, row_sum, unit
 from isbench.errors import Refusal
 from isbench.model.additive import Additive, Term
-from isbench.model.model import Inputs, Model, Outcome
+from isbench.model.model import Inputs, Model, Outcome, with_strata
 from isbench.noise.base import Energy, Noise
 from isbench.noise.distribution import Distribution
 from isbench.noise.exponential import TwoSidedExponential
@@ -97,4 +97,5 @@ class Detection(Link):
             np.full(len(rivals), 1 / len(rivals)),
             white / math.sqrt(self.energy.total),
             Additive(offsets, (term,)),
+            arrays=with_strata((block,), sent=np.arange(len(rivals))),
         )

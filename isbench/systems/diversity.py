@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Annotated, Literal
 
 import numpy as np
+from numpy.random import Generator
 from scipy.special import gammainc, hyp1f1
 
 from isbench.arrays import Floats, Ints, log, row_sum
@@ -114,6 +115,7 @@ class Diversity(Link):
             ),
             direction=direction_of(blocks, {term.block.name: term.gains for term in terms}),
             additive=Additive(np.zeros(1), terms),
+            arrays=lambda seen, strata, rng: _split(seen[0], sigma, rng) | {"other": seen[1]},
         )
 
     def _by_components(self, wanted: Block) -> Model:
@@ -130,6 +132,15 @@ class Diversity(Link):
 
     def _combined(self, powers: Floats) -> Floats:
         return row_sum(np.sqrt(powers) if self.combiner == "envelope" else powers)
+
+
+def _split(envelopes: Floats, sigma: float, rng: Generator) -> dict[str, Floats]:
+    """The fading and the noise, drawn given the envelope of their sum."""
+    share = _FADING**2 / (_FADING**2 + sigma**2)
+    scatter = rng.standard_normal((*envelopes.shape, 2)) @ np.array([1, 1j])
+    gains = share * envelopes + sigma * math.sqrt(share) * scatter
+    noise = (envelopes - gains) * np.exp(-1j * np.angle(gains))
+    return {"fading": np.abs(gains), "noise": np.hstack([noise.real, noise.imag])}
 
 
 def _log_gamma_cdf(shape: int, values: Floats) -> Floats:

@@ -9,7 +9,7 @@ from pydantic import Field
 from isbench.arrays import Floats, Ints, unit
 from isbench.errors import Refusal
 from isbench.model.additive import Additive
-from isbench.model.model import Inputs, Model, Outcome, direction_of
+from isbench.model.model import Inputs, Model, Outcome, direction_of, with_strata
 from isbench.noise.base import Energy, Noise
 from isbench.noise.block import Block
 from isbench.noise.choice import Choice
@@ -52,6 +52,7 @@ class Receiver:
     gains: tuple[Floats, ...]
     offsets: Floats
     signs: Floats  # +1 where a 1 is sent
+    bits: Floats | None  # ±1: all that the filter spans, the newest first; none if they are inputs
     curve: Curve
     threshold: float
 
@@ -113,6 +114,9 @@ class Receiver:
             np.full(rows.size, 1 / self.offsets.size),
             direction_of(blocks, {"noise": additive.terms[-1].gains}),
             additive,
+            arrays=with_strata(
+                blocks, sent=signs, **({} if self.bits is None else {"data": self.bits[rows]})
+            ),
             warnings=(CLOSED_EYE,) if self._closed() else (),
         )
 
@@ -177,4 +181,5 @@ class Filter(Link):
             parts.insert(0, (data, self.amplitude * np.delete(sums, decided)))
         blocks, gains = zip(*parts, strict=True)
         curve = self.nonlinearity or IDENTITY
-        return Receiver(blocks, gains, offsets, signs, curve, self.threshold).model()
+        table = 2.0 * bits - 1 if listed else None
+        return Receiver(blocks, gains, offsets, signs, table, curve, self.threshold).model()

@@ -12,7 +12,7 @@ from isbench import limits
 from isbench.arrays import Floats, Ints, per_row, row_sum
 from isbench.errors import Refusal
 from isbench.model.conditional import Given, outer_model, shift_to_plane, with_shift
-from isbench.model.model import Inputs, Model, Outcome
+from isbench.model.model import Inputs, Model, Outcome, with_strata
 from isbench.noise.base import Energy, Noise
 from isbench.noise.block import Block
 from isbench.noise.choice import Choice
@@ -137,6 +137,7 @@ class Rls(Link):
             (training, *data, fresh),
             function,
             np.full(count, 1 / count),
+            arrays=None if table is None else with_strata((training, fresh), data=table),
             worst_only=isinstance(self.pattern, str) and self.pattern == "worst",
         )
         model = with_shift(model, given)

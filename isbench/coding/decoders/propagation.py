@@ -34,6 +34,7 @@ class Propagation:
     offset: float = 0.0
     clip: float | None = None
     quantization: Quantization | None = None
+    last: bool = False  # a failure is due to the bits that are wrong at the end
     fair, graded = True, False
     plain_speed = 8  # most frames take a few iterations, and a failure all of them
 
@@ -59,6 +60,7 @@ class Propagation:
             (*map(np.float32, rule), whole is not None),
             (self.sum_product, self.layered),
             self.iterations,
+            self.last,
         )
 
     def decode(self, ratios: Floats, chance: Ints) -> Decoded:

@@ -183,11 +183,13 @@ def decode(
     rule: Any,
     method: Any,
     limit: int,
+    last: bool,
 ) -> tuple[Any, Any, Any, Any]:
     """From each frame's log likelihood ratios, for the all-zero word.
 
     Returns each frame's wrong counted bits at the end; for a frame that has some, its wrong bits
-    and unsatisfied checks at the iteration with the fewest of those; and its iterations.
+    and unsatisfied checks at the iteration with the fewest of those, or at the `last`; and its
+    iterations.
     """
     (frames, length), degree = ratios.shape, np.intp(np.diff(graph[0]).max())
     errors, sets = np.zeros(frames, dtype=np.intp), np.zeros((frames, length), dtype=np.bool_)
@@ -220,7 +222,7 @@ def decode(
         _decide(graph, totals, (coins, running), wrong, unsatisfied)
         for lane in range(WIDTH):
             own = frame[lane]
-            if own >= 0 and (not ages[lane] or unsatisfied[0, lane] <= fewest[own]):
+            if own >= 0 and (last or not ages[lane] or unsatisfied[0, lane] <= fewest[own]):
                 fewest[own], better = unsatisfied[0, lane], better | 1 << lane
             ages[lane] += 1
         _retire(frame, (ages, limit, unsatisfied), (wrong, best, better, counted), errors, sets)

@@ -1,7 +1,6 @@
 """Error-rate curves, with their intervals."""
 
 import math
-from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -9,19 +8,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from isbench.arrays import Floats
+from isbench.errors import ExperimentError
 from isbench.report import words
 from isbench.report.plots.style import literal, look
-from isbench.report.result import Point, Result
+from isbench.report.series import LEVELS, Placed, Titled, across, is_number, series
 
-_AXIS_NAMES = {
-    "snr_db": "SNR (dB)",
-    "ebn0_db": "Eb/N0 (dB)",
-    "esn0_db": "Es/N0 (dB)",
-    "sigma": "noise σ",
-    "power": "noise power",
-}
 _PHASE = "system.phase"
-_MOST_IN_LEGEND = 16
+_MOST_IN_LEGEND, _MOST_MARKERS = 16, 40
 _MARKS: dict[str, dict[str, Any]] = {
     "published": {"marker": "o", "markersize": 9, "markerfacecolor": "none"},
     "not ok": {"marker": "x", "markersize": 10, "markeredgewidth": 1.5},
@@ -29,29 +23,40 @@ _MARKS: dict[str, dict[str, Any]] = {
 }
 
 
-class Placed(NamedTuple):
-    place: Any
-    point: Point
-    published: float | None
+class Overlay(NamedTuple):
+    """A curve from elsewhere."""
+
+    name: str
+    places: Floats
+    rates: Floats
 
 
-def sweeps_phase(results: Sequence[tuple[str, Result]]) -> bool:
+def sweeps_phase(results: Titled) -> bool:
     return all(_PHASE in point.parameters for _, result in results for point in result.points)
 
 
-def draw_bathtub(figure: Figure, results: Sequence[tuple[str, Result]]) -> None:
-    draw_rates(figure, results, _PHASE)
+def draw_bathtub(figure: Figure, results: Titled, overlays: Sequence[Overlay] = ()) -> None:
+    draw_rates(figure, results, overlays, _PHASE)
     figure.axes[-1].set_xlabel("sampling phase (symbols after the peak)")
 
 
 def draw_rates(
-    figure: Figure, results: Sequence[tuple[str, Result]], key: str | None = None
+    figure: Figure, results: Titled, overlays: Sequence[Overlay] = (), key: str | None = None
 ) -> None:
-    """Each result comes with its title. `key` is the one along the x axis."""
-    key = key or _across([point for _, result in results for point in result.points])
-    lines = _lines(results, key)
-    designs = [point.design for _, result in results for point in result.points if point.design]
-    if designs:
+    """`key` is the one along the x axis."""
+    key = key or across(results)
+    lines = series(results, key)
+    everyone = [at for line in lines.values() for at in line]
+    if not all(is_number(at.place) for at in everyone):
+        if overlays:
+            raise ExperimentError(
+                "--overlay needs results that lie along a number, such as a noise level"
+            )
+        lines = {
+            name: [at._replace(place=literal(words.value_text(at.place), 24)) for at in line]
+            for name, line in lines.items()
+        }
+    if designs := [at.point.design for at in everyone if at.point.design]:
         figure.set_figheight(5.6)
         upper, axes = figure.subplots(2, sharex=True)
         upper.set_ylabel(literal(designs[0].parameter))
@@ -62,72 +67,29 @@ def draw_rates(
         marks |= _draw_line(axes, line, look(number))
         if designs:
             _draw_designs(upper, line, look(number))
-        if label and len(lines) <= _MOST_IN_LEGEND:
-            handles.append((Line2D([], [], **look(number)), literal(label, 48)))
+        if (label or overlays) and len(lines) <= _MOST_IN_LEGEND:
+            handles.append((Line2D([], [], **look(number)), literal(label or results[0][0], 48)))
+    for number, overlay in enumerate(overlays, len(lines)):
+        style = look(number) | {"markerfacecolor": "none", "markersize": 6}
+        style |= {"markevery": max(overlay.places.size // _MOST_MARKERS, 1)}
+        handles.append((axes.plot(*overlay[1:], **style)[0], literal(overlay.name, 48)))
     for name in (name for name in _MARKS if name in marks):
         handles.append((Line2D([], [], color="black", linestyle="none", **_MARKS[name]), name))
     if handles:
         axes.legend(*zip(*handles, strict=True))
     upper.set_title(literal(results[0][0]) if len(results) == 1 else "")
-    name = key.rpartition(".")[2] if key else ""
-    axes.set(yscale="log", xlabel=_AXIS_NAMES.get(name) or literal(key or ""), ylabel="error rate")
+    measure = literal(", ".join(dict.fromkeys(at.measure for at in everyone)), 60)
+    along = LEVELS.get((key or "").rpartition(".")[2]) or literal(key or "")
+    axes.set(yscale="log", xlabel=along, ylabel=measure)
     if not axes.has_data():
         axes.set_ylim(1e-12, 1)
-
-
-def _is_number(value: Any) -> bool:
-    return type(value) in (int, float)
-
-
-def _across(points: list[Point]) -> str | None:
-    """The key along the x axis: a noise level if one is swept, else the last numeric key."""
-    values = defaultdict(list)
-    for point in points:
-        for key, value in point.parameters.items():
-            values[key].append(value)
-
-    def merit(key: str) -> tuple[bool, ...]:
-        varies = any(value != values[key][0] for value in values[key])
-        numeric = all(map(_is_number, values[key]))
-        return varies, key != "seed", numeric, key.rpartition(".")[2] in _AXIS_NAMES
-
-    shared = [key for key in reversed(values) if len(values[key]) == len(points)]
-    return max(shared, key=merit, default=None)
-
-
-def _lines(results: Sequence[tuple[str, Result]], key: str | None) -> dict[str, list[Placed]]:
-    lines = defaultdict(list)
-    everyone = [point for _, result in results for point in result.points]
-    numeric = key is not None and all(_is_number(point.parameters[key]) for point in everyone)
-    for number, (title, result) in enumerate(results, 1):
-        expect = result.experiment.get("expect")
-        published = expect.get("published") if isinstance(expect, dict) else None
-        if not isinstance(published, list) or len(published) != len(result.points):
-            published = [None] * len(result.points)
-        if [other for other, _ in results].count(title) > 1:
-            title = f"{title} ({number})"
-        for point, value in zip(result.points, published, strict=True):
-            others = {name: item for name, item in point.parameters.items() if name != key}
-            if key is None:
-                label, place = "", literal(words.describe(others) or title, 24)
-            else:
-                label = ": ".join(
-                    filter(None, [title * (len(results) > 1), words.describe(others)])
-                )
-                place = point.parameters[key]
-                place = place if numeric else literal(words.value_text(place), 24)
-            lines[label].append(Placed(place, point, value if _is_number(value) else None))
-    return {
-        label: sorted(line, key=lambda at: at.place) if numeric else line
-        for label, line in lines.items()
-    }
 
 
 def _draw_line(axes: Axes, line: list[Placed], style: dict[str, Any]) -> set[str]:
     """Returns the names of the marks that it used."""
     seen = [
         (place, point.estimate, None if point.status == "unreliable" else point.interval)
-        for place, point, _ in line
+        for place, point, *_ in line
         if point.estimate
     ]
     if seen:

@@ -1,7 +1,7 @@
 """A SerDes link's pulses, its bursts, and what error correction makes of its errors."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -12,8 +12,7 @@ from isbench.arrays import Floats
 from isbench.report import words
 from isbench.report.plots.style import literal, look
 from isbench.report.result import Point, Result
-
-Titled = Sequence[tuple[str, Result]]
+from isbench.report.series import Titled
 
 _MOST_PULSES, _MOST_LINES = 3, 10
 _AFTER_FEC = {"codeword": "codeword error rate", "post-fec-ber": "bit error rate after FEC"}

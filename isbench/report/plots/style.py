@@ -3,14 +3,14 @@
 import io
 import textwrap
 import warnings
-from collections.abc import Callable
-from pathlib import Path
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import matplotlib
 from matplotlib.figure import Figure
 
-from isbench.report import atomic, words
+from isbench.report import words
 
 _STYLE: Any = {
     "font.size": 9,
@@ -44,12 +44,28 @@ def literal(text: str, width: int = 70) -> str:
     return textwrap.fill(words.printable(text), width, max_lines=3).replace("$", r"\$")
 
 
-def save(draw: Callable[[Figure], None], path: Path) -> None:
-    kind, content = path.suffix.lower().lstrip("."), io.BytesIO()
-    undated = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(kind)
+class _Shown(Figure):
+    """A notebook shows it, whether or not pyplot has been imported."""
+
+    def _repr_png_(self) -> bytes:
+        return rendered(self, "png", dpi=110)
+
+
+@contextmanager
+def _styled() -> Iterator[None]:
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure = Figure(figsize=(6.0, 4.2), layout="constrained")
-        draw(figure)
-        figure.savefig(content, format=kind, metadata=undated)
-    atomic.write(path, content.getvalue())
+        yield
+
+
+def drawn(draw: Callable[[Figure], None]) -> Figure:
+    with _styled():
+        draw(figure := _Shown(figsize=(6.0, 4.2), layout="constrained"))
+    return figure
+
+
+def rendered(figure: Figure, kind: str, **options: Any) -> bytes:
+    content, undated = io.BytesIO(), {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
+    with _styled():
+        figure.savefig(content, format=kind, metadata=undated.get(kind), **options)
+    return content.getvalue()

@@ -7,6 +7,7 @@ from typing import Annotated, Literal
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.random import Generator
 from scipy.special import erf
 
 from isbench import limits
@@ -14,7 +15,7 @@ from isbench.arrays import Floats, Ints, per_row
 from isbench.errors import Refusal
 from isbench.model.additive import Additive, Interference, Term
 from isbench.model.conditional import Given, shift_to_plane, with_shift
-from isbench.model.model import Inputs, Model, Outcome, direction_of
+from isbench.model.model import Inputs, Model, Outcome, by_name, direction_of
 from isbench.noise.base import Energy, Noise
 from isbench.noise.block import Block
 from isbench.noise.choice import Choice
@@ -144,11 +145,17 @@ class Cdma(Link):
             )
 
         blocks = (*users.blocks, block) if len(others) else (block,)
+
+        def arrays(seen: Inputs, strata: Ints, rng: Generator) -> dict[str, Floats]:
+            interference = users.chips(seen) if len(others) else 0 * seen[-1]
+            return by_name(blocks, seen) | {"sent": sent[strata], "interference": interference}
+
         model = Model(
             blocks,
             lambda inputs, strata: Outcome.of_margins(given(inputs, strata).margins(inputs[-1])),
             np.full(len(sent), 1 / len(sent)),
             direction_of(blocks, {"noise": block.white_gains(sent)}),
+            arrays=arrays,
         )
         if block.colour is None:
             interference = users.as_seen_by(code) if len(others) else None

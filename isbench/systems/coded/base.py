@@ -10,7 +10,7 @@ import numpy as np
 from numpy.random import Generator
 from pydantic import Field, PlainSerializer, PlainValidator, WithJsonSchema
 
-from isbench.arrays import Bools, Ints
+from isbench.arrays import Bools, Floats, Ints
 from isbench.coding import failures
 from isbench.coding.chain import Chain
 from isbench.coding.channel import Channel
@@ -22,7 +22,7 @@ from isbench.coding.matching import RateMatching
 from isbench.coding.modem import BITS, Modem
 from isbench.coding.noise import quickened
 from isbench.errors import Refusal
-from isbench.model.model import Model
+from isbench.model.model import Model, by_name
 from isbench.model.narrow import NarrowWays
 from isbench.noise.base import Energy, Noise
 from isbench.noise.block import Block
@@ -137,15 +137,22 @@ class CodedLink(Link):
         check_inputs(sum(one.size for one in blocks))
         narrow = self._narrow(channel, matching, decoder)
         margins = narrow.by_margin or narrow.suggest is None
+        chain = Chain(channel, matching, decoder, self.measure, self.runs_user_code, margins)
         return Model(
             tuple(blocks),
-            Chain(channel, matching, decoder, self.measure, self.runs_user_code, margins),
+            chain,
+            arrays=lambda seen, strata, rng: (
+                by_name(blocks, seen) | self._words(*chain.words(seen))
+            ),
             narrow=narrow,
             details=self._details,
             label=label_of(self.decoder) if self.runs_user_code else None,
             slow=True,
             plain_speed=decoder.plain_speed,
         )
+
+    def _words(self, sent: Bools, llr: Floats, decoded: Bools) -> dict[str, Any]:
+        return {"sent": sent.astype(np.uint8), "llr": llr, "decoded": decoded.astype(np.uint8)}
 
     def _details(self, shares: Mapping[int, float]) -> dict[str, Any]:
         return self.facts(shares) | {"failures": failures.commonest(shares, self.positions)}

@@ -115,7 +115,7 @@ class Convolutional(CodedLink):
             return model
         noise_block = replace(model.blocks[0], distribution=channel.law)
         events = partial(Events, self.trellis, channel)
-        return Model((noise_block,), model.function, tailored=events, details=model.details)
+        return replace(model, blocks=(noise_block,), tailored=events, narrow=None, slow=False)
 
     def matching(self) -> RateMatching:
         return RateMatching(self.trellis.sent.size, np.flatnonzero(self.trellis.sent))

@@ -8,14 +8,14 @@ import numpy as np
 from numpy.random import Generator
 from pydantic import Field, model_validator
 
-from isbench.arrays import Bools, Ints
+from isbench.arrays import Bools, Floats, Ints
 from isbench.coding import failures
 from isbench.coding.codes.frame import Frame
 from isbench.coding.codes.linear import LinearCode
 from isbench.coding.codes.symmetry import symmetries
 from isbench.coding.codes.trapping import TrappingSets, light_words
 from isbench.coding.decoders.propagation import Propagation, Quantization
-from isbench.coding.matching import RateMatching
+from isbench.coding.matching import KNOWN, RateMatching
 from isbench.errors import Refusal
 from isbench.files.matrices.checks import Checks
 from isbench.files.matrices.elimination import rank
@@ -149,6 +149,14 @@ class Ldpc(CodedLink):
             return [bits[own] for own in sets(largest, rng) + light_words(frame, rng)]
 
         return Hints(suggest, permutations, words=False)
+
+    def _words(self, sent: Bools, llr: Floats, decoded: Bools) -> dict[str, Any]:
+        """With the shortened bits, which the built-in decoders leave out."""
+        words = super()._words(sent, llr, decoded)
+        if self.runs_user_code:
+            return words
+        places = (short := np.flatnonzero(self._shortened)) - np.arange(short.size)
+        return {k: np.insert(own, places, KNOWN * (k == "llr"), axis=1) for k, own in words.items()}
 
     def facts(self, shares: Mapping[int, float]) -> dict[str, Any]:
         code = {"length": self.checks.length, "rank": rank(self.checks), "rate": self.rate}

@@ -57,9 +57,11 @@ class PythonSystem(System):
         parameters = self._true_levels(blocks) | self.parameters
         self._check_arguments(list(named), list(parameters))
         scores = self.returns == "score"
+        function = UserFunction(self.function, named, blocks, parameters, scores, self.vectorized)
         return Model(
             blocks,
-            UserFunction(self.function, named, blocks, parameters, scores, self.vectorized),
+            function,
+            arrays=lambda seen, strata, rng: function.arguments(seen),
             doubts=edges.doubts,
             label=label_of(self.function),
             margins_assumed="returns" not in self.model_fields_set,

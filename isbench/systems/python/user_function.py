@@ -29,8 +29,7 @@ class UserFunction:
     _names: list[Any] = field(default_factory=list)  # of the measures that it first returned
 
     def __call__(self, inputs: Inputs, strata: Ints) -> Outcome:
-        pairs = zip(self.sources.items(), inputs, strict=True)
-        arguments = {name: source.delivered(values) for (name, source), values in pairs}
+        arguments = self.arguments(inputs)
         returned = (
             self._measures(self._call(arguments)) if self.vectorized else self._rows(arguments)
         )
@@ -42,6 +41,10 @@ class UserFunction:
             },
             kinds=edges.at_an_end(self.blocks, inputs),
         )
+
+    def arguments(self, inputs: Inputs) -> dict[str, Any]:
+        pairs = zip(self.sources.items(), inputs, strict=True)
+        return {name: source.delivered(values) for (name, source), values in pairs}
 
     def fault(self, cause: str) -> ModelError:
         return ModelError(f"the model {label_of(self.function)} {cause}")

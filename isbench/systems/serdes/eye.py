@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.random import Generator
 
 from isbench.arrays import Floats, Ints
 from isbench.model.additive import Additive
@@ -38,6 +39,9 @@ class Eye:
     gray: bool
     sent: Ints
     offsets: Floats
+    patterns: (
+        Floats  # of the levels sent: the decided one, then those that interfere and are listed
+    )
     taps: Floats  # empty where the patterns cover all interference
     symbols: Choice
     curve: Curve
@@ -66,6 +70,7 @@ class Eye:
             gray,
             table[:, 0],
             line.values[table] @ np.concatenate([[own[line.pulse.lead]], taps[:listed]]),
+            line.values[table],
             taps[listed:],
             Choice.among(line.values),
             line.curve,
@@ -149,6 +154,16 @@ class Eye:
             samples, outside = clean(inputs, strata)
             return counted(slicer.expect(samples, strata, self.noise.distribution), outside)
 
+        def arrays(seen: Inputs, strata: Ints, rng: Generator) -> dict[str, Floats]:
+            levels = np.hstack([self.patterns[ways.rows[strata]], *seen[:-1]])
+            sample = clean(seen, strata)[0] + seen[-1][:, 0]
+            return {
+                "sent": levels[:, 0],
+                "data": levels[:, 1:],
+                "noise": seen[-1],
+                "sample": sample,
+            }
+
         additive = self._tangents(ways)
         blocks = tuple(term.block for term in additive.terms)
         model = Model(
@@ -157,6 +172,7 @@ class Eye:
             np.full(ways.rows.size, 1 / self.sent.size),
             direction_of(blocks, {"noise": additive.terms[-1].gains}),
             additive,
+            arrays=arrays,
             warnings=self.warnings + (CLOSED_EYE,) * self._closed(),
         )
         outer = replace(outer_model(model, exact), additive=additive)

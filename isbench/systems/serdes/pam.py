@@ -176,6 +176,7 @@ def _in_time(line: Line, window: Window) -> Model:
         sequence,
         window.strata,
         tailored=tailored,
+        arrays=sequence.arrays,
         slow=True,
         warnings=line.warnings,
     )

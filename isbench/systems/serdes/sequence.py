@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.random import Generator
 
 from isbench.arrays import Floats, Ints
 from isbench.errors import Refusal
-from isbench.model.model import Inputs, Outcome
+from isbench.model.model import Inputs, Outcome, by_name
 from isbench.noise.block import Block
 from isbench.noise.choice import Choice
 from isbench.noise.gaussian import Gaussian
@@ -93,6 +94,15 @@ class Sequence:
         values = self.line.values
         own = data[:, self.own - back :][:, : self.window.length]
         return np.rint((own - values[0]) / (values[1] - values[0])).astype(np.int16)
+
+    def arrays(self, inputs: Inputs, strata: Ints, rng: Generator) -> dict[str, Floats]:
+        """With the level that each decision is about, and the one that it gave."""
+        values, sent = self.line.values, self.sent(inputs[0])
+        errors = _decide(self.line, self.clean(inputs[:-1]), self.colouring(inputs[-1]), sent)
+        return by_name(self.blocks, inputs) | {
+            "sent": values[sent],
+            "decided": values[sent - errors],
+        }
 
     def __call__(self, inputs: Inputs, strata: Ints) -> Outcome:
         line, sent = self.line, self.sent(inputs[0])
