@@ -47,6 +47,7 @@ benchmark: $(READY)-benchmark
 	$(BIN)/python -m benchmarks.hidden_ways
 	$(BIN)/python -m benchmarks.random_links
 	$(BIN)/python -m benchmarks.short_codes
+	$(BIN)/python -m benchmarks.working
 
 # The data and model files beside an experiment that it names.
 named = $(foreach file,$(filter-out %.toml,$(wildcard configs/*.*)),$(shell grep -sqF '$(notdir $(file))' $(1) && echo $(file)))

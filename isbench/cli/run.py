@@ -67,7 +67,7 @@ def _export(session: Session, store: Store, result: Result, wanted: int) -> bool
             continue
         mapper: Mapper = executor.mapper() if executor else map
         try:
-            with steady_numerics():
+            with steady_numerics(), session.busy(f"Drawing failures of point {index}"):
                 found = failures.failures_of(
                     point, index, experiment.settings(index), wanted, mapper
                 )

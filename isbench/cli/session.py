@@ -4,7 +4,7 @@ import gc
 import os
 import shlex
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, ExitStack, nullcontext
 from pathlib import Path
 from typing import Any, Self
 
@@ -71,6 +71,9 @@ class Session:
                 raise
             self.interrupted = True
         return sweep.outcome()
+
+    def busy(self, doing: str) -> AbstractContextManager[object]:
+        return self.err.status(doing) if self.err.is_terminal and not self.quiet else nullcontext()
 
     def warn(self, name: str, points: Sequence[Point]) -> None:
         for text in words.warnings(points, name):

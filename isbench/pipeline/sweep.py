@@ -29,6 +29,7 @@ _QUICK = 1.0  # seconds: a longer estimate is worth spreading over the workers
 _GLIMPSE = 0.05  # seconds, after which its length is judged
 _KEEP_EVERY = 5.0  # seconds, or a tenth of a point's time: the most that a killed estimate loses
 _WORTH_THE_NEXT = 10  # errors of a glance
+_ROUGH = "The rate is the search's own rough one, which has no interval and may be far out."
 
 
 class SweepRun:
@@ -48,6 +49,7 @@ class SweepRun:
         self.begun = {i: point for i, point in (saved or {}).items() if i not in self.points}
         self._so_far: dict[int, Callable[[], Point]] = {}
         self._running: dict[int, Future[Point]] = {}
+        self._rough: dict[int, float | None] = {}  # the rates that searches have seen so far
         self._started = set[int]()
         self._curves = curves.carried(experiment)
         self._leaders = {second: first for own in self._curves for first, second in pairwise(own)}
@@ -70,8 +72,9 @@ class SweepRun:
         def unfinished(index: int) -> Point:
             if so_far := self._so_far.get(index):
                 return interrupted(so_far())
-            nothing = Point(plain(self.experiment.parameters(index)), "interrupted")
-            return self.begun.get(index, nothing)
+            parameters, rate = plain(self.experiment.parameters(index)), self._rough.get(index)
+            rough = Point(parameters, "interrupted", rate, warnings=[_ROUGH] * bool(rate))
+            return self.begun.get(index, rough)
 
         return [self.points.get(i) or unfinished(i) for i in range(len(self.experiment))]
 
@@ -193,6 +196,7 @@ class SweepRun:
 
         def watch(progress: Progress) -> None:
             nonlocal kept
+            self._rough[job.index] = progress.rate or None
             self.watch(job.index, progress)
             if progress.so_far is not None:
                 self._so_far[job.index] = progress.so_far

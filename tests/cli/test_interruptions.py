@@ -49,7 +49,7 @@ def held(here):
         command = [*ISBENCH, "run", "link.toml", f"--workers={workers}"]
         started.append(subprocess.Popen(command, start_new_session=True))
         wait_for(lambda: (here / "holding").exists() and journal.exists())
-        wait_for(lambda: journal.read_text().count("\n") == 3)
+        wait_for(lambda: journal.read_text().count("\n") >= 3)
         return started[0], psutil.Process(started[0].pid).children(recursive=True)
 
     yield start
@@ -76,7 +76,7 @@ def test_a_cut_run_keeps_its_work_and_resumes_to_the_last_bit(cli, here, held, n
     status = process.wait(60)
     gone(children)
     lines = (here / "results/link.journal.jsonl").read_text().splitlines()[1:]
-    saved = sorted(json.loads(line)["point"]["seconds"]["estimate"] for line in lines)
+    saved = sorted(json.loads(line)["point"]["seconds"]["estimate"] for line in lines[:2])
     if number != signal.SIGKILL:
         points = isbench.read_result("results/link.json").points
         assert (status, [point.status for point in points]) == (130, ["ok", "ok", "interrupted"])
