@@ -12,10 +12,10 @@ from isbench.model.model import Model
 from isbench.model.space import Space
 from isbench.proposals.part import Blend, Part
 from isbench.search import cooling, heating, hinted
-from isbench.search.audit import Reach
 from isbench.search.context import Quieter, Search, Searched
 from isbench.search.effort import Effort
-from isbench.search.fit import POOR
+from isbench.search.fringe import Reach
+from isbench.search.refine import POOR
 from isbench.smc.schedule import Schedule
 
 _PARTICLES = 500  # if cooling found the whole rate. An island never shrinks: a small one is low.

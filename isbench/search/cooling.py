@@ -9,8 +9,8 @@ from isbench.biasing.found import Found
 from isbench.estimation.islands import LEAST_ISLANDS, LEAST_LINEAGES
 from isbench.model.model import Model
 from isbench.model.space import Space
-from isbench.search.audit import Reach
 from isbench.search.context import Search, Searched
+from isbench.search.fringe import Reach
 from isbench.search.heating import Heating
 from isbench.smc.moves import moved_apart
 from isbench.smc.sampler import Pace, Run

@@ -11,8 +11,8 @@ from isbench.model.space import Points, Space
 from isbench.proposals.cloud import Cloud
 from isbench.proposals.part import Blend, Part
 from isbench.proposals.product import MOST_APART, Factor, Product
-from isbench.search.audit import Reach
 from isbench.search.effort import Effort
+from isbench.search.fringe import Reach
 from isbench.search.ways import measure
 
 MISSED = 0.3  # share of the rate that cooling is sized for beside it; smaller islands are too low

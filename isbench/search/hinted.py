@@ -18,10 +18,10 @@ from isbench.proposals.cloud import Cloud
 from isbench.proposals.part import Blend, Part
 from isbench.proposals.shifts import Shifts
 from isbench.search import cooling, fades, faults, heating
-from isbench.search.audit import Reach
 from isbench.search.census import Census
 from isbench.search.context import BudgetSpent, Search, Searched
 from isbench.search.effort import Effort
+from isbench.search.fringe import Reach
 from isbench.search.heating import Heating
 from isbench.search.probes import distance
 from isbench.search.trials import SLIGHT, Trial, plenty

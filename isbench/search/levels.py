@@ -12,8 +12,8 @@ from isbench.biasing.found import Found
 from isbench.estimation.islands import LEAST_ISLANDS
 from isbench.model.space import Space
 from isbench.search import cooling
-from isbench.search.audit import Reach
 from isbench.search.context import Search, Searched
+from isbench.search.fringe import Reach
 from isbench.search.heating import Heating
 from isbench.smc.paths import Splitting
 from isbench.smc.sampler import Pace, Run

@@ -5,7 +5,7 @@
 3. `causes`: each one is shrunk to its causes, and brought to where it lies in true noise.
 4. `fit`: those with like causes are a way to fail, and get a part of their own. Then back to 2,
    until the probes have been silent for as long as their `power` asks.
-5. `audit` again: splitting on the weight measures the fringe that the blend misses. If that
+5. `fringe`: splitting on the weight measures the fringe that the blend misses. If that
    matters, it gets a part too.
 6. `cooling`: the sampler estimates the ways that no family fits.
 
@@ -29,12 +29,14 @@ from isbench.proposals.faces import Faces
 from isbench.proposals.part import Part
 from isbench.proposals.shifts import Shifts
 from isbench.search import carry, cooling, heating
-from isbench.search.audit import Audit, Reach, Verdict
+from isbench.search.audit import Audit
 from isbench.search.context import BudgetSpent, NoErrorsFound, Search, Searched
 from isbench.search.derivatives import by_derivatives
 from isbench.search.effort import Effort
-from isbench.search.fit import POOR, Fitter
+from isbench.search.fit import Fitter
+from isbench.search.fringe import Reach, Verdict
 from isbench.search.hinted import by_hints
+from isbench.search.refine import POOR
 from isbench.search.ways import Cover, Way
 
 _REST_OF_THE_ROUTE = 60_000  # decisions, about: for the audit and the estimate

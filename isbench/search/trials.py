@@ -9,9 +9,9 @@ from isbench.biasing.found import Found
 from isbench.estimation.islands import LEAST_ISLANDS
 from isbench.model.space import Space
 from isbench.search import cooling, fades, heating, levels
-from isbench.search.audit import Reach
 from isbench.search.context import Search, Searched
 from isbench.search.effort import Effort
+from isbench.search.fringe import Reach
 from isbench.search.heating import Heating
 from isbench.smc.island import Start
 from isbench.smc.sampler import Run

@@ -35,8 +35,7 @@ def test_a_terminal_shows_progress_and_the_time_left(here):
         while b"Wrote" not in shown:
             shown += os.read(reader, 65536)
     os.close(reader)
-    assert b"running" in shown
-    assert re.search(rb"of the target, [\d,]+ s left", shown)
+    assert re.search(rb"estimate.* \d\.\d\de-\d\d .* \d s +about \d+ min, over budget", shown)
 
 
 def test_json_is_alone_on_standard_output_whatever_a_model_prints(here):

@@ -1,5 +1,7 @@
 """Every family's density is the one that it draws from, also after it has been stored."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from pydantic import TypeAdapter
@@ -101,3 +103,20 @@ def test_a_far_tail_in_which_no_failure_was_seen_is_still_drawn(side):
     drawn = side * histogram.redraw(rng.standard_normal(100_000), rng)
     assert 0.4 < np.mean(drawn < -6.7) / (ndtr(-6.7) / ndtr(-6)) < 1.1
     assert np.mean(drawn < -6) > 0.9
+
+
+def test_a_product_on_hundreds_of_inputs_weighs_rightly():
+    """Its lookups are compiled, with and without the symbol that each input meets."""
+    blocks = [
+        {"name": "bits", "size": 400, "kind": "choice", "values": [-1, 1]},
+        {"name": "noise", "size": 400, "sigma": 1.0},
+    ]
+    space, cloud = probed(lambda bits, noise: (bits * noise > 3.5).any(axis=1), blocks, 4_000)
+    parts = Product.fit(replace(cloud, causes=np.ones(800, dtype=bool)), space)
+    single = [part for part in parts if part.factors[0].width == 1]
+    assert {any(one.partners is not None for one in part.factors) for part in single} == {
+        True,
+        False,
+    }
+    for part in single:
+        assert_weighs_rightly(part, space, stats.binom.sf(0, 400, stats.norm.sf(3.5)))

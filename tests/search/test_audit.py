@@ -1,13 +1,20 @@
 """The audit starts from a blend that knows one way to fail, and must find the other."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import stats
 
 from benchmarks.exact import Q
+from benchmarks.random_links import random_link
+from isbench.model.space import Points
+from isbench.proposals.cloud import Cloud
 from isbench.proposals.faces import Faces
-from isbench.search.audit import Audit, Reach
+from isbench.proposals.product import Product
+from isbench.search.audit import Audit
 from isbench.search.effort import Effort
+from isbench.search.fringe import Reach
 from isbench.search.ways import Cover, Way
 from tests.support import assert_right, point, space_of
 
@@ -52,7 +59,7 @@ def test_a_whole_cover_passes_with_a_stated_power():
     assert audit.left == 1
     assert audit.power.statement(cover) == "The audit could have missed a further way to fail."
     assert audit.strays(cover) is None
-    assert audit.left == 0
+    assert (audit.left, audit.lucky) == (0, False)
     assert "with 1 % of the rate, if it were a peak, " in audit.power.statement(cover)
 
 
@@ -77,3 +84,25 @@ def test_splitting_on_the_weight_measures_the_fringe():
     verdict = reach.fringe(reach.fair_sample(cover, 24))
     assert verdict.strays is not None
     assert verdict.missed > 10 * reach.tolerated
+
+
+def test_a_plane_behind_an_energy_on_the_same_inputs_is_met():
+    """Few of the probes that stay under the energy's threshold reach it."""
+    case, kinds = random_link(10_084)
+    assert kinds == ["energy_or_plane"]
+    assert_right(case.run(target__precision=0.05, target__max_seconds=600), case.rate)
+
+
+def test_narrow_ways_that_probes_never_meet_again_were_met_by_luck():
+    space, cover = knowing_the_plane(plane)
+    audit = Audit(space, Effort(0.01))
+    assert audit.strays(cover) is None
+    for sign in (-1, 1):  # each needs 20 inputs within a narrow range
+        normals = sign * space.rng.uniform(1, 1.5, (400, 36))
+        causes = (np.arange(36) > 3) & space.noise
+        cloud = Cloud.of(Points(normals, *np.zeros((2, 400))), space, causes)
+        way = Way.known(Product.apart(causes, cloud), space, 0.0)
+        way = replace(way, log_mass=cover.log_rate - 3, met_by="loud", few=1)
+        audit.note([way], cover := cover + way)
+    assert audit.strays(cover) is None
+    assert audit.lucky
