@@ -120,13 +120,15 @@ def crossing():
             low, high = min(values), max(values)
             place = low + (high - low) * np.random.default_rng(seed).uniform(0.1, 0.9)
             result = isbench.run(document, {"seed": seed})
-            first = crossings([("", result)], float(rate_at(place)))[1][0]
+            if not (found := crossings([("", result)], float(rate_at(place)))[1]):
+                return False, np.nan  # a noisy end point has left the rate outside
+            first = found[0]
             return first.low <= place <= first.high, (first.high - first.low) / np.ptp(
                 first.between
             )
 
         held, widths = zip(*in_parallel(one, SEEDS), strict=True)
-        cells = f"{np.mean(held):.1%}", f"{np.median(widths):.2g}"
+        cells = f"{np.mean(held):.1%}", f"{np.nanmedian(widths):.2g}"
         table.row(name, len(held), *cells, met=np.mean(held) >= 0.91)
 
 
