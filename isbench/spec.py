@@ -97,7 +97,7 @@ def by_shape(wanted: str) -> Discriminator:
 
 TABLE, WORD, LIST, NUMBER = Tag("<table>"), Tag("<word>"), Tag("<list>"), Tag("<number>")
 
-_FILE_SCHEMA = {
+FILE_SCHEMA = {
     "type": "object",
     "properties": {
         "file": {"type": "string"},
@@ -107,7 +107,7 @@ _FILE_SCHEMA = {
     "required": ["file"],
     "additionalProperties": False,
 }
-_LIST_SCHEMA = {"type": "array", "items": {"type": "number"}, "minItems": 1}
+LIST_SCHEMA = {"type": "array", "items": {"type": "number"}, "minItems": 1}
 _AS_LIST = PlainSerializer(lambda array: array.tolist())
 
 Word = BeforeValidator(canonical)
@@ -127,14 +127,12 @@ Numbers = Annotated[
     Floats,
     PlainValidator(_numbers),
     _AS_LIST,
-    WithJsonSchema({"anyOf": [_LIST_SCHEMA, _FILE_SCHEMA]}),
+    WithJsonSchema({"anyOf": [LIST_SCHEMA, FILE_SCHEMA]}),
 ]
 Rows = Annotated[
     Floats,
     PlainValidator(_rows),
     _AS_LIST,
-    WithJsonSchema(
-        {"anyOf": [_LIST_SCHEMA, {"type": "array", "items": _LIST_SCHEMA}, _FILE_SCHEMA]}
-    ),
+    WithJsonSchema({"anyOf": [LIST_SCHEMA, {"type": "array", "items": LIST_SCHEMA}, FILE_SCHEMA]}),
 ]
-Indices = Annotated[Ints, PlainValidator(_indices), _AS_LIST, WithJsonSchema(_LIST_SCHEMA)]
+Indices = Annotated[Ints, PlainValidator(_indices), _AS_LIST, WithJsonSchema(LIST_SCHEMA)]

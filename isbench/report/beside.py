@@ -14,6 +14,11 @@ def cells(point: Point) -> dict[str, str | Text]:
     shown: dict[str, str | Text] = {
         words.value_text(name): _other_text(other) for name, other in point.others.items()
     }
+    if tuned := point.details.get("tuned"):
+        shown |= {
+            name: words.value_text(tuned[key]) for key, name in words.short_keys(tuned).items()
+        }
+        shown["slicer SNR, dB"] = f"{point.details['slicer_snr_db']:.2f}"
     if bursts := point.details.get("bursts"):
         shown["mean burst"] = f"{bursts['mean']:.3g}"
     if sets := point.details.get("sets"):

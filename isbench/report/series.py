@@ -22,6 +22,7 @@ _MEASURES = {
     "ser": "symbol error rate",
     "undetected": "undetected frame error rate",
     "codeword": "codeword error rate",
+    "block": "block error rate",
     "post-fec-ber": "bit error rate after FEC",
 }
 

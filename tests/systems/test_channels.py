@@ -180,3 +180,23 @@ def test_any_sweep_gives_a_pulse_or_a_refusal(saved, gigahertz, values, baud):
     for keys in ({"channel": channel}, {"channel": [1], "crosstalk": [{"channel": channel}]}):
         with contextlib.suppress(isbench.ExperimentError):
             assert np.isfinite(taps_of(link(baud=baud, samples_per_symbol=None, **keys))).all()
+
+
+@pytest.mark.parametrize("coarse", [BAND, np.linspace(0, 24e9, 61)])
+def test_a_cascade_has_the_reflections_between_its_files(saved, coarse):
+    import skrf
+
+    def section(frequencies, delay, tail, mismatch):
+        through = passed(frequencies, delay, tail)
+        return two_ports(0.9 * through) + np.diag(mismatch) * np.ones((frequencies.size, 1, 1))
+
+    def package(frequencies):
+        return section(frequencies, 1.0, 0.1, [0.1, 0.3])
+
+    board, band = section(BAND, 3.0, TAIL, [-0.3, 0.2]), skrf.Frequency.from_f(BAND, unit="Hz")
+    first, second = (skrf.Network(frequency=band, s=one) for one in (package(BAND), board))
+    files = [saved(package(coarse), coarse, "package"), saved(board, name="board")]
+    whole = taps_of(link(saved((first**second**first).s, name="whole")))
+    assert taps_of(link([*files, files[0]])) == pytest.approx(whole, abs=2e-4)
+    with pytest.raises(isbench.ExperimentError, match="joins a pair to a single line"):
+        point(link([files[0], saved(four_ports(passed(BAND)), name="pair")]), {"sigma": 0.1})

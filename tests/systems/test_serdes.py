@@ -33,13 +33,14 @@ def wrong_bits(data, noise, taps, bits, precoding):
 
 
 @pytest.mark.parametrize(
-    ("bits", "precoding", "interleave"), [(2, False, 1), (2, True, 3), (3, True, 2)]
+    ("bits", "precoding", "interleave", "multiplex"),
+    [(2, False, 1, 1), (2, True, 3, 1), (3, True, 2, 1), (2, False, 1, 4)],
 )
-def test_the_simulation_is_the_plain_one(bits, precoding, interleave):
+def test_the_simulation_is_the_plain_one(bits, precoding, interleave, multiplex):
     keys = {
         "levels": 2**bits,
         "precoding": precoding,
-        "fec": SHORT_CODE | {"interleave": interleave},
+        "fec": SHORT_CODE | {"interleave": interleave, "multiplex": multiplex},
     }
     model = model_of(BURSTY | keys | {"measure": "post-fec-ber"}, {"sigma": 0.45})
     rng, start = np.random.default_rng(0), model.function.window.start
@@ -49,7 +50,8 @@ def test_the_simulation_is_the_plain_one(bits, precoding, interleave):
     for row, offset in enumerate(strata):
         levels = (data[row] + 2**bits - 1) / 2
         stream = wrong_bits(levels, noise[row], 0.7, bits, precoding)[start:].ravel()[offset:]
-        symbols = np.resize(stream, (12 * interleave, 4))[::interleave]
+        together = np.resize(stream, (12 * interleave // multiplex, 4, multiplex))
+        symbols = together.transpose(0, 2, 1).reshape(-1, 4)[::interleave]
         expected.append(symbols.mean() * (symbols.any(axis=1).sum() > 2))
     assert 0 < np.count_nonzero(expected) < 60
     assert np.exp(model.function(inputs, strata).log_scores) == pytest.approx(expected)
@@ -95,6 +97,15 @@ COMBINATIONS = {
         {"sigma": 0.3},
     ),
     "precoded straddling": (CODED | {"levels": 8, "precoding": True}, {"sigma": 0.34}),
+    "a multiplexed block": (
+        {"levels": 8, "precoding": True, "measure": "block"}
+        | {"fec": SHORT_CODE | {"length": 11, "interleave": 2, "multiplex": 3}},
+        {"sigma": 0.37},
+    ),
+    "limited feedback in further noises": (
+        CODED | {"dfe_limits": [0, 0.55], "tx_snr_db": 26, "rx_ffe": {"before": 1, "after": 1}},
+        {"sigma": 0.23},
+    ),
     "three levels": ({"levels": 3, "precoding": True}, {"sigma": 0.36}),
     "an inverting channel": (CODED | {"channel": [-0.05, -1, -0.6, -0.08]}, {"sigma": 0.27}),
     "strong interference": (CODED | {"channel": [0.12, 1, 0.5, 0.1, -0.06]}, {"sigma": 0.15}),

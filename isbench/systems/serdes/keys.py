@@ -1,5 +1,6 @@
 """The tables within a `pam` system."""
 
+import math
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -8,6 +9,7 @@ from pydantic import (
     AfterValidator,
     Field,
     ValidatorFunctionWrapHandler,
+    WithJsonSchema,
     WrapValidator,
     model_validator,
 )
@@ -15,7 +17,9 @@ from pydantic import (
 from isbench.arrays import Floats
 from isbench.files.touchstone.network import Network
 from isbench.spec import (
+    FILE_SCHEMA,
     LIST,
+    LIST_SCHEMA,
     TABLE,
     WORD,
     Count,
@@ -23,12 +27,16 @@ from isbench.spec import (
     Numbers,
     Positive,
     Real,
+    Rows,
     Size,
     Spec,
     Whole,
     Word,
     by_shape,
 )
+
+_FOLDS = 64  # bauds of a CTLE's band
+_MOST_SETTINGS = 5_000  # that a receiver tries
 
 
 def _or_network(value: Any, numbers: ValidatorFunctionWrapHandler) -> Any:
@@ -37,6 +45,22 @@ def _or_network(value: Any, numbers: ValidatorFunctionWrapHandler) -> Any:
 
 # A response in time, or a `Network` that a Touchstone file gave.
 Channel = Annotated[Numbers, WrapValidator(_or_network)]
+
+
+def _or_cascade(value: Any, one: ValidatorFunctionWrapHandler) -> Any:
+    if not (isinstance(value, list) and any(isinstance(part, Network) for part in value)):
+        return one(value)
+    if not all(isinstance(part, Network) for part in value):
+        raise ValueError("should be Touchstone files alone, if it is a cascade")
+    return tuple(value) if len(value) > 1 else value[0]
+
+
+# The same, or a tuple of several networks in cascade.
+OwnChannel = Annotated[
+    Channel,
+    WrapValidator(_or_cascade),
+    WithJsonSchema({"anyOf": [LIST_SCHEMA, FILE_SCHEMA, {"type": "array", "items": FILE_SCHEMA}]}),
+]
 
 
 def _two_ends(ports: list[int]) -> list[int]:
@@ -67,6 +91,18 @@ class Ctle(Spec):
         gain = 10 ** (self.dc_gain_db / 20)
         return gain * (1 + 1j * frequencies / self.zero) * (1 / poles).prod(axis=1)
 
+    def autocorrelation(self, baud: float, lags: int) -> Floats:
+        """Of noise with a one-sided density of 1 per Hz before it, sampled once a symbol. It needs
+        two poles or more. The band is folded to one baud, and the power beyond is white."""
+        frequencies = (np.arange(_FOLDS * 2 * lags) + 0.5) * baud / (2 * lags)
+        powers = np.abs(self.response(frequencies)) ** 2
+        folded = powers.reshape(_FOLDS, -1).sum(axis=0) * baud / (2 * lags)
+        products = (
+            np.cos(2 * np.pi * np.outer(np.arange(lags), frequencies[: 2 * lags]) / baud) @ folded
+        )
+        products[0] += powers[-1] * _FOLDS * baud / (2 * len(self.poles) - 3)
+        return products
+
 
 class FittedTaps(Spec):
     """How many taps a receiver's FFE has, before and after its main one, and their aim."""
@@ -86,6 +122,41 @@ ReceiverTaps = Annotated[
 ]
 
 
+def _in_order(limits: Floats) -> Floats:
+    if limits.shape[-1] != 2 or (limits[..., 0] > limits[..., 1]).any():
+        raise ValueError("should be [low, high], or a list of one such pair for each feedback tap")
+    return np.atleast_2d(limits)
+
+
+TapLimits = Annotated[Rows, AfterValidator(_in_order)]
+
+
+class Tune(Spec):
+    """The settings among which a receiver chooses. `phase` is in symbols after the pulse's peak."""
+
+    gains: Annotated[list[Decibels], Field(min_length=1)] | None = Field(
+        None, alias="ctle.dc_gain_db"
+    )
+    ffe: Annotated[list[Numbers], Field(min_length=1)] | None = None
+    phase: Annotated[list[Annotated[Real, Field(ge=-1, le=1)]], Field(min_length=1)] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_or_without_quotes(cls, keys: Any) -> Any:
+        if not (isinstance(keys, dict) and isinstance(inner := keys.get("ctle"), dict)):
+            return keys
+        return {k: v for k, v in keys.items() if k != "ctle"} | {
+            f"ctle.{k}": v for k, v in inner.items()
+        }
+
+    @model_validator(mode="after")
+    def _not_too_many(self) -> Self:
+        count = math.prod(len(own or [0]) for own in (self.gains, self.ffe, self.phase))
+        if count > _MOST_SETTINGS:
+            raise ValueError(f"has {count:,} combinations; the limit is {_MOST_SETTINGS:,}")
+        return self
+
+
 class Jitter(Spec):
     """In symbols: Gaussian rms, and peak to peak of two equally likely values."""
 
@@ -98,12 +169,14 @@ class Jitter(Spec):
 
 
 class Fec(Spec):
-    """A Reed-Solomon code. `interleave` codewords take its symbols in turn."""
+    """A Reed-Solomon code. `interleave` codewords take its symbols in turn. `multiplex` of those
+    symbols are sent together, a bit of each in turn."""
 
     length: Size
     corrects: Annotated[Whole, Field(le=1000)]
     symbol_bits: Annotated[Count, Field(le=32)]
     interleave: Annotated[Count, Field(le=1000)] = 1
+    multiplex: Annotated[Count, Field(le=8)] = 1
 
     @model_validator(mode="after")
     def _can_fail(self) -> Self:
@@ -115,7 +188,7 @@ class Fec(Spec):
 NAMED_CODES = {"kp4": (544, 15, 10), "kr4": (528, 7, 10)}  # length, corrects, symbol_bits
 Code = Annotated[
     Annotated[Literal["kp4", "kr4"], Word, WORD] | Annotated[Fec, TABLE],
-    by_shape('"kp4", "kr4" or { length, corrects, symbol_bits, interleave }'),
+    by_shape('"kp4", "kr4" or { length, corrects, symbol_bits, interleave, multiplex }'),
 ]
 
 

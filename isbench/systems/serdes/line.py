@@ -25,7 +25,7 @@ class Line:
     pulse: Pulse  # after every linear equalizer
     phase: float
     jitter: Jitter
-    cancelled: int  # taps after the cursor
+    limits: Floats  # [feedback tap, low or high], as shares of the cursor
     decided: bool  # whether the feedback is of the slicer's own decisions
     precoding: bool
     crosstalk: tuple[Floats, ...]  # each aggressor's taps, on symbols of the same values
@@ -47,7 +47,7 @@ class Line:
     @cached_property
     def feedback(self) -> Floats:
         """The DFE's taps, as set at phase 0."""
-        return self.pulse.taps()[self.pulse.lead + 1 :][: self.cancelled]
+        return feedback_of(self.pulse, self.limits)
 
     @cached_property
     def echoes(self) -> Floats:
@@ -61,18 +61,24 @@ class Line:
     def taps(self, late: float = 0.0) -> Floats:
         """With the feedback of right decisions taken off. The cursor is at `pulse.lead`."""
         taps = self.pulse.taps(self.phase + late)
-        taps[self.pulse.lead + 1 :][: self.cancelled] -= self.feedback
+        taps[self.pulse.lead + 1 :][: self.feedback.size] -= self.feedback
         return taps
 
 
-def minimum_phase(law: Gaussian, taps: Floats, colour: Floats | None) -> tuple[Gaussian, Floats]:
+def feedback_of(pulse: Pulse, limits: Floats) -> Floats:
+    taps = pulse.taps()[pulse.lead + 1 :][: len(limits)]
+    return np.clip(taps, *np.sort(limits[: taps.size] * pulse.cursor).T)
+
+
+def minimum_phase(
+    law: Gaussian, taps: Floats, correlations: Floats | None
+) -> tuple[Gaussian, Floats]:
     """Filtered Gaussian noise of the same mean and spectrum, in which the newest sample counts as
     much as it can. By Bauer's method: the last row of a long covariance's Cholesky factor."""
     from scipy.linalg import toeplitz
 
     covariances = np.correlate(taps, taps, "full")
-    if colour is not None:
-        correlations = colour @ colour[0]
+    if correlations is not None:
         covariances = np.convolve(covariances, np.concatenate([correlations[:0:-1], correlations]))
     row = np.pad(covariances[covariances.size // 2 :], (0, COLOUR_SPAN))
     row = row[: max(COLOUR_SPAN, 2 * taps.size)] if covariances.size > 1 else row[:1]

@@ -12,36 +12,30 @@ from isbench import limits
 from isbench.arrays import Floats
 from isbench.errors import Refusal
 from isbench.model.model import Model
-from isbench.noise.base import Energy, Noise
+from isbench.noise.base import Noise
 from isbench.noise.distribution import Distribution
 from isbench.noise.gaussian import Gaussian
-from isbench.spec import Count, Flag, Real, Whole, Word
+from isbench.spec import Flag, Real, Word
 from isbench.systems.nonlinearity import IDENTITY, Nonlinearity
 from isbench.systems.serdes import facts
-from isbench.systems.serdes.bursts.proposal import MOST_LEVELS, Bursts
-from isbench.systems.serdes.channels import Channels, check_signal
+from isbench.systems.serdes.bursts.proposal import MOST_LEVELS, MOST_OPEN, Bursts
 from isbench.systems.serdes.eye import Eye
-from isbench.systems.serdes.fitting import fitted_taps
-from isbench.systems.serdes.keys import Code, FittedTaps, Jitter, ReceiverTaps, code_of
+from isbench.systems.serdes.keys import Code, Jitter, code_of
 from isbench.systems.serdes.line import COLOUR_SPAN, Line, minimum_phase
-from isbench.systems.serdes.pulse import Pulse
+from isbench.systems.serdes.receiver import Equalized, Receiver
 from isbench.systems.serdes.sequence import Sequence, settling_time
 from isbench.systems.serdes.window import Window
 
-_AFTER_FEC = ("codeword", "post-fec-ber")
+_AFTER_FEC = ("codeword", "block", "post-fec-ber")
 
 
-class Pam(Channels):
+class Pam(Receiver):
     """Levels ±1, ±3, … times the amplitude, through a channel and its equalizers, to a slicer."""
 
     kind: Literal["pam"] = "pam"
-    levels: Annotated[Count, Field(ge=2, le=256)] = 2
-    measure: Annotated[Literal["ser", "ber", "codeword", "post-fec-ber"], Word] = "ser"
-    normalize: Flag = False
-    rx_ffe: ReceiverTaps | None = None
+    measure: Annotated[Literal["ser", "ber", "codeword", "block", "post-fec-ber"], Word] = "ser"
     phase: Annotated[Real, Field(ge=-1, le=1)] = 0.0
     jitter: Jitter | None = None
-    dfe: Whole = 0
     feedback: Annotated[Literal["correct", "decided"], Word] | None = None
     nonlinearity: Nonlinearity = None
     precoding: Flag = False
@@ -54,63 +48,45 @@ class Pam(Channels):
             vars(self)["feedback"] = "decided" if self.measure in _AFTER_FEC else "correct"
         return self
 
-    @property
-    def energy(self) -> Energy:
-        return Energy(self.amplitude**2 * (self.levels**2 - 1) / 3, math.log2(self.levels))
-
-    def _equalized(self, noise: Noise) -> tuple[Pulse, tuple[Floats, ...], Floats]:
-        """The pulse, each aggressor's taps, and the receiver's FFE that they have passed."""
-        pulse, aggressors, _ = self.arrivals
-        if self.normalize:
-            aggressors = [one.scaled_down(pulse.cursor) for one in aggressors]
-            pulse = pulse.scaled_down(pulse.cursor)
-        if isinstance(shape := self.rx_ffe, FittedTaps):
-            products = self._autocorrelation(noise, shape.size) / self.energy.total
-            taps, main = fitted_taps(shape, pulse, self.dfe, products, aggressors), shape.before
-        else:
-            taps, main = np.ones(1) if shape is None else shape, None
-        if taps.size > limits.COLOURED_INPUTS // 2:
-            raise Refusal(
-                "system.rx_ffe", f"should be at most {limits.COLOURED_INPUTS // 2:,} taps"
-            )
-        pulse = pulse.filtered(taps, main)
-        check_signal(pulse, "system.rx_ffe", "its taps")
-        coupled = (one.filtered(taps) for one in aggressors)
-        crosstalk = (np.trim_zeros(one.taps_at(one.strongest_phase())) for one in coupled)
-        return pulse, tuple(one for one in crosstalk if one.size), taps
-
-    def _autocorrelation(self, noise: Noise, lags: int) -> Floats:
-        """Of the noise before `rx_ffe`."""
-        law, colour = self.noise_block(noise, 1).distribution, noise.colour(COLOUR_SPAN)
-        correlations = np.eye(lags)[0] if colour is None else (colour @ colour[0])[:lags]
-        return law.deviation**2 * correlations + law.mean**2
-
-    def _noise(self, noise: Noise, receiver: Floats) -> tuple[Distribution, Floats]:
+    def _noise(self, noise: Noise, equalized: Equalized) -> tuple[Distribution, Floats]:
         """The law of white samples, and the filter that makes the slicer's noise of them."""
-        law, taps = self.noise_block(noise, 1).distribution, np.trim_zeros(receiver)
-        alone = self.rx_ffe is None and not self._spans_time
+        law, taps = self.noise_block(noise, 1).distribution, np.trim_zeros(equalized.taps)
+        alone = self.rx_ffe is None and not (self._spans_time or self.further_noises)
         if alone or not isinstance(law, Gaussian):
             return law, taps
-        return minimum_phase(law, taps, noise.colour(COLOUR_SPAN))
+        colour = noise.colour(COLOUR_SPAN)
+        correlations = None if colour is None else colour @ colour[0]
+        if not self.further_noises:
+            return minimum_phase(law, taps, correlations)
+        if self.nonlinearity:
+            raise Refusal(
+                f"system.{self.further_noises[0]}",
+                "would pass the nonlinearity, and isbench adds all noise after that; remove one",
+            )
+        own = np.eye(1, COLOUR_SPAN)[0] if correlations is None else correlations
+        products = law.sigma**2 * own + equalized.further
+        return minimum_phase(
+            Gaussian(math.sqrt(products[0]), law.centre), taps, products / products[0]
+        )
 
     @property
     def _spans_time(self) -> bool:
         return self.feedback == "decided" or self.precoding or self.measure in _AFTER_FEC
 
     def line(self, noise: Noise) -> Line:
-        pulse, crosstalk, receiver = self._equalized(noise)
+        equalized = self.equalized(noise)
         line = Line(
             self.amplitude * np.arange(1 - self.levels, self.levels, 2),
-            pulse,
+            equalized.pulse,
             self.phase,
             self.jitter or Jitter(),
-            self.dfe,
+            self.tap_limits,
             self.feedback == "decided",
             self.precoding,
-            crosstalk,
+            equalized.crosstalk,
             self.nonlinearity or IDENTITY,
-            *self._noise(noise, receiver),
-            tuple(self.arrivals.warnings),
+            *self._noise(noise, equalized),
+            tuple(equalized.warnings),
         )
         if np.unique(line.centres).size < self.levels or not np.isfinite(line.centres).all():
             raise Refusal("system.nonlinearity", "should keep the levels apart, and finite")
@@ -141,14 +117,18 @@ class Pam(Channels):
     def build(self, noise: Noise) -> Model:
         self._check_measure()
         line = self.line(noise)
-        details = partial(facts.with_bursts, self._facts(line))
+        details = partial(
+            facts.with_bursts, self._facts(line) | self.tuning_facts(self.equalized(noise))
+        )
         if self.fec is None or self.measure not in _AFTER_FEC:
             return replace(_before_fec(line, self.measure), details=details)
-        window = Window.of_codeword(
-            self.levels, self.measure, settling_time(line), code_of(self.fec)
+        window = Window.of_code(
+            self.levels, self.measure, settling_time(line), code := code_of(self.fec)
         )
         companion = "ber", partial(_uncorrected, line, details)
-        return replace(_in_time(line, window), details=details, companion=companion)
+        model = replace(_in_time(line, window), details=details, companion=companion)
+        together = math.ceil(code.multiplex / code.interleave)
+        return model if together <= MOST_OPEN else replace(model, tailored=None)
 
     def _facts(self, line: Line) -> dict[str, Any]:
         pulse, of_file = self.unequalized

@@ -63,6 +63,15 @@ class Pulse:
         centre = largest if main is None else self.centre + main * every
         return replace(self, samples=samples, centre=centre)
 
+    def later(self, phase: float) -> Self:
+        """With its cursor so many symbols later."""
+        if not phase:
+            return self
+        padded = np.pad(self.samples, self.per_symbol)
+        places = np.arange(padded.size)
+        samples = np.interp(places + phase * self.per_symbol, places, padded)
+        return replace(self, samples=samples, centre=self.centre + self.per_symbol)
+
     def scaled_down(self, divisor: float) -> Self:
         return replace(self, samples=self.samples / divisor)
 

@@ -105,6 +105,10 @@ class Sequence:
         }
 
     def __call__(self, inputs: Inputs, strata: Ints) -> Outcome:
+        return self.window.outcome(*self.flips(inputs), strata)
+
+    def flips(self, inputs: Inputs) -> tuple[Ints, Ints]:
+        """The bits that each decision delivers wrongly, and the slicer's own errors."""
         line, sent = self.line, self.sent(inputs[0])
         errors = _decide(line, self.clean(inputs[:-1]), self.colouring(inputs[-1]), sent)
         meant, got = sent, sent - errors
@@ -113,7 +117,7 @@ class Sequence:
             meant = (sent + earlier) % line.values.size
             got = (got + earlier - np.pad(errors[:, :-1], ((0, 0), (1, 0)))) % line.values.size
         wrong = meant ^ got
-        return self.window.outcome(wrong ^ (wrong >> 1), errors, strata)
+        return wrong ^ (wrong >> 1), errors
 
 
 def _decide(line: Line, clean: Floats, noise: Floats, sent: Ints) -> Ints:

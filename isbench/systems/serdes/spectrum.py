@@ -96,6 +96,16 @@ class Spectrum:
         return lead, math.sqrt(max(powers[place], 0))
 
 
+def interpolated(frequencies: Floats, values: Complex, grid: Floats) -> Complex:
+    """Within the band, by magnitude and by the phase without the delay."""
+    from scipy.interpolate import PchipInterpolator
+
+    delay, *parts = _smooth_parts(frequencies, values)
+    with np.errstate(all="ignore"):
+        magnitudes, phases = PchipInterpolator(frequencies, parts, axis=1)(grid)
+    return magnitudes * np.exp(1j * (phases - 2 * np.pi * grid * delay))
+
+
 def is_even(frequencies: Floats) -> bool:
     steps = np.diff(frequencies)
     return bool(np.ptp(steps) <= 1e-3 * steps.min())

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from isbench.arrays import Floats, Ints, log
+from isbench.arrays import Bools, Floats, Ints, log
 from isbench.model.model import Outcome
 from isbench.systems.serdes.keys import Fec
 
@@ -25,6 +25,7 @@ class Window:
     start: int  # decisions before the first that counts, in which the feedback settles
     period: int  # decisions, after which the counted bits repeat
     gap: int = 0  # errors no further apart are one burst; 0 where bursts are not measured
+    words: int = 1  # that take the counted symbols in turn, and of which any may fail
 
     @classmethod
     def of_symbol(cls, levels: int, measure: str, settling: int, gap: int) -> "Window":
@@ -35,41 +36,63 @@ class Window:
         return cls(owners, np.ones(1), 0, names, measure, settling, 1, gap)
 
     @classmethod
-    def of_codeword(cls, levels: int, measure: str, settling: int, code: Fec) -> "Window":
-        """A stratum for each bit of a decision at which a codeword can begin."""
-        bits, turn = levels.bit_length() - 1, code.interleave
-        firsts = np.arange(bits)[:, None] * turn * code.length + np.arange(turn)
-        offsets, counts = np.unique(firsts * code.symbol_bits % bits, return_counts=True)
-        spanned = (code.length - 1) * turn + 1
-        length = math.ceil((spanned * code.symbol_bits + offsets[-1]) / bits)
-        places = np.arange(-settling * bits, length * bits).reshape(-1, bits)
-        symbols = (places - offsets[:, None, None]) // code.symbol_bits
-        ours = (symbols >= 0) & (symbols < spanned) & (symbols % turn == 0)
-        period = math.lcm(code.symbol_bits * turn, bits) // bits
-        owners, names = np.where(ours, symbols // turn, -1), ("codeword", "post-fec-ber")
-        return cls(owners, counts / counts.sum(), code.corrects, names, measure, settling, period)
+    def of_code(cls, levels: int, measure: str, settling: int, code: Fec) -> "Window":
+        """A stratum for each place at which a codeword, or a block of them, can begin: among the
+        symbols that are sent together, and among the bits of a decision."""
+        bits, turn, together = levels.bit_length() - 1, code.interleave, code.multiplex
+        words, group = turn if measure == "block" else 1, together * code.symbol_bits
+        firsts = np.arange(bits * together)[:, None] * turn * code.length + np.arange(turn // words)
+        starts = np.column_stack(
+            [(firsts // together * group % bits).ravel(), firsts.ravel() % together]
+        )
+        starts, counts = np.unique(starts, axis=0, return_counts=True)
+        offsets, leads = starts.T[:, :, None, None]
+        spanned = (code.length - 1) * turn + words
+        groups = math.ceil((spanned + leads.max()) / together)
+        length = math.ceil((groups * group + offsets.max()) / bits)
+        places = np.arange(-settling * bits, length * bits).reshape(-1, bits) - offsets
+        symbols = places // group * together + places % together - leads
+        ours = (symbols >= 0) & (symbols < spanned) & (symbols % turn < words)
+        owners = np.where(ours, symbols // turn * words + symbols % turn, -1)
+        period = math.lcm(code.symbol_bits * math.lcm(turn, together), bits) // bits
+        names, strata = ("codeword", "post-fec-ber"), counts / counts.sum()
+        return cls(owners, strata, code.corrects, names, measure, settling, period, words=words)
 
     @property
     def length(self) -> int:
         return self.owners.shape[1]
 
-    def outcome(self, flips: Ints, errors: Ints, strata: Ints) -> Outcome:
-        """From the bits that each decision delivered wrongly, and the slicer's own errors."""
+    def of_word(self, stratum: int, word: int) -> Ints:
+        """The owners among one codeword's symbols."""
+        return np.where((own := self.owners[stratum]) % self.words == word, own, -1)
+
+    def failed(self, flips: Ints, strata: Ints) -> tuple[Bools, Ints]:
+        """[trial, codeword]: whether it has failed, and its wrong bits. `flips` are the bits that
+        each decision delivered wrongly."""
         rows, times = np.nonzero(flips)
         shifts = np.arange(self.owners.shape[2])[::-1]
         owners = np.where(
             flips[rows, times, None] >> shifts & 1, self.owners[strata[rows], times], -1
         )
-        rows = np.broadcast_to(rows[:, None], owners.shape)[owners >= 0]
-        bits = np.bincount(rows, minlength=strata.size)
-        hit = np.unique(rows * self.owners.size + owners[owners >= 0]) // self.owners.size
-        failed = np.bincount(hit, minlength=strata.size) > self.corrects
-        shares = bits * failed / np.count_nonzero(self.owners[0] >= 0)
-        scores = dict(zip(self.names, (log(1.0 * failed), log(shares)), strict=True))
+        span = self.owners.size * self.words
+        wrong = (rows[:, None] * span + owners)[owners >= 0]
+
+        def by_word(symbols: Ints) -> Ints:
+            places = symbols // span * self.words + symbols % self.words
+            return np.bincount(places, minlength=strata.size * self.words).reshape(-1, self.words)
+
+        return by_word(np.unique(wrong)) > self.corrects, by_word(wrong)
+
+    def outcome(self, flips: Ints, errors: Ints, strata: Ints) -> Outcome:
+        """`errors` are the slicer's own."""
+        failed, bits = self.failed(flips, strata)
+        shares = (bits * failed).sum(axis=1) / np.count_nonzero(self.owners[0] >= 0)
+        scores = dict(zip(self.names, (log(failed.mean(axis=1)), log(shares)), strict=True))
         scores.pop("", None)
+        scores |= {"block": log(1.0 * failed.any(axis=1))} if self.measure == "block" else {}
         kinds = None
         if self.gap:
-            scored = 1 if self.measure == self.names[0] else bits
+            scored = 1 if self.measure == self.names[0] else bits[:, 0]
             kinds = self._burst_lengths(flips, errors) * _BIT_CODES + scored
         return Outcome(scores.pop(self.measure), others=scores, kinds=kinds, counted=True)
 

@@ -9,8 +9,9 @@ import numpy as np
 
 from isbench.arrays import Floats, log_sum_exp
 from isbench.systems.serdes.bursts.causes import Causes, Trials
-from isbench.systems.serdes.bursts.chain import Automaton, Chain, History
+from isbench.systems.serdes.bursts.chain import History
 from isbench.systems.serdes.bursts.outlook import Outlook
+from isbench.systems.serdes.bursts.tables import Automaton, Chain
 from isbench.systems.serdes.line import Line
 from isbench.systems.serdes.sequence import Sequence
 from isbench.systems.serdes.window import Window

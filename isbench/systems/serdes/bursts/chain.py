@@ -5,13 +5,13 @@ It only steers the draws. Whatever it gets wrong costs variance, and is made goo
 
 import heapq
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from isbench.arrays import Floats, Ints
+from isbench.arrays import Floats
 from isbench.noise.choice import Choice
 from isbench.systems.serdes.bursts.outlook import Outlook, gain, noise_deviation
+from isbench.systems.serdes.bursts.tables import Automaton, Chain
 from isbench.systems.serdes.sequence import Sequence
 
 _LONGEST_MEMORY = 32  # decisions, for all but the feedback
@@ -19,35 +19,6 @@ _SLIGHT = 0.05  # change of a log chance, that is not worth remembering
 _ENTRIES, _POINTS = 2**18, (33, 2049)
 
 History = tuple[int, ...]  # errors, from the first of a burst
-
-
-class Chain(NamedTuple):
-    """Arrays by lag begin with the next decision."""
-
-    logs: Floats  # [offset, sent, decided]
-    start: float  # of the offsets
-    step: float
-    values: Floats
-    distance: float  # from a level to its threshold, with the cursor's sign
-    echoes: Floats  # the feedback of an error of one level
-    residues: Floats  # the taps of the symbol that was decided wrongly
-    # For an error that took the whole distance: the mean of the interference and noise that it
-    # shares with later decisions, and the tilt that it puts on their symbols.
-    shared: Floats
-    fields: Floats
-
-
-class Automaton(NamedTuple):
-    """The likeliest histories of a burst, as states. State 0 has no recent error."""
-
-    chances: Floats  # [state, error + levels − 1]
-    following: Ints  # likewise
-    last: Ints  # each state's latest error
-    factors: Floats  # by which `chances` differ from the chain's own
-
-    def corrected(self, factors: Floats) -> "Automaton":
-        factors = factors / (self.chances * factors).sum(axis=1, keepdims=True)
-        return self._replace(chances=self.chances * factors, factors=self.factors * factors)
 
 
 def chain_of(sequence: Sequence, outlook: Outlook) -> Chain:

@@ -1,23 +1,26 @@
 """How each decision of a window moves the count of wrong symbols."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from isbench.arrays import Bools, Floats, Ints
+from isbench.arrays import Floats, Ints
 from isbench.systems.serdes.window import Window
 
 _ALL_KEPT, _THINNING = 24, 1.04  # periods before the end; and the ratio between those kept earlier
 
 
 class Counting(NamedTuple):
-    """A decision's first bits belong to one symbol, and the rest perhaps to the next. A hit says
-    which of the two parts have a wrong bit that counts: 1, 2, both or neither."""
+    """A decision's bits belong to a few symbols, its parts. A hit has a bit for each part, set if
+    it has a wrong bit that counts. Flags have a bit for each symbol that has begun and not ended,
+    set if it is wrong already."""
 
     kinds: Ints  # [time]
-    closes: Bools  # [kind]: whether the symbol of the first part ends with it
     parts: Ints  # [kind, level meant, level delivered]: the hit
     chances: Floats  # [kind, their difference, hit]
+    after: Ints  # [kind, flags, hit]: the flags
+    added: Ints  # likewise: how many more symbols are wrong
     needed: int  # wrong symbols, for a failure
     precoding: int
     # [time]: its row in the table of the chance of failing from there on. Far from the end that
@@ -25,20 +28,54 @@ class Counting(NamedTuple):
     rows: Ints
 
 
-def counting_of(window: Window, stratum: int, levels: int, precoding: bool) -> Counting:
-    owners = window.owners[stratum]
-    places = 2 ** np.arange(owners.shape[1])[::-1]
-    first = (owners == owners[:, :1]) & (owners >= 0)
-    closes = (owners[:, -1] != owners[:, 0]) | (np.append(owners[1:, 0], -1) != owners[:, 0])
-    steps = np.column_stack([first @ places, (~first & (owners >= 0)) @ places, closes])
-    steps, kinds = np.unique(steps, axis=0, return_inverse=True)
-    meant = np.arange(levels)
+class _Kind(NamedTuple):
+    """Symbols are numbered from the earliest that is open, and −1 is none that counts."""
+
+    owners: tuple[int, ...]  # of its bits
+    before: tuple[int, ...]  # the symbols that are open
+    after: tuple[int, ...]
+
+    @property
+    def parts(self) -> list[int]:
+        return list(dict.fromkeys(self.owners))
+
+    def mask(self, part: int) -> int:
+        return sum(1 << at for at, own in enumerate(self.owners[::-1]) if own == part >= 0)
+
+    def moved(self, flags: int, hit: int) -> tuple[int, int]:
+        wrong = {own for at, own in enumerate(self.before) if flags >> at & 1}
+        new = {own for at, own in enumerate(self.parts) if hit >> at & 1} - wrong
+        return sum(1 << at for at, own in enumerate(self.after) if own in wrong | new), len(new)
+
+
+def _kinds(owners: Ints) -> Iterator[_Kind]:
+    rows = owners.tolist()
+    ends = {own: time for time, row in enumerate(rows) for own in row}
+    before: list[int] = []
+    for time, row in enumerate(rows):
+        present = sorted({*before, *row} - {-1})
+        after = [own for own in present if ends[own] > time]
+        numbers = {own: at for at, own in enumerate(present)} | {-1: -1}
+        yield _Kind(*(tuple(numbers[own] for own in some) for some in (row, before, after)))
+        before = after
+
+
+def counting_of(window: Window, owners: Ints, levels: int, precoding: bool) -> Counting:
+    """For the symbols of one codeword: [decision, bit]."""
+    numbers, meant = dict[_Kind, int](), np.arange(levels)
+    kinds = np.array([numbers.setdefault(kind, len(numbers)) for kind in _kinds(owners)])
     flips = (meant ^ meant >> 1)[:, None] ^ (meant ^ meant >> 1)
-    parts = (flips & steps[:, :1, None] > 0) + 2 * (flips & steps[:, 1:2, None] > 0)
+    parts = np.array(
+        [sum((flips & k.mask(own) > 0) << at for at, own in enumerate(k.parts)) for k in numbers]
+    )
+    hits = 1 << max(len(kind.parts) for kind in numbers)
+    flags = 1 << max(len(kind.before) for kind in numbers)
+    moves = np.array([[kind.moved(*own) for own in np.ndindex(flags, hits)] for kind in numbers])
+    after, added = moves.reshape(-1, flags, hits, 2).transpose(3, 0, 1, 2).copy()
     by_difference = parts[:, meant, (meant - meant[:, None]) % levels]
-    chances = np.ascontiguousarray((by_difference[..., None] == np.arange(4)).mean(axis=2))
-    parts, closes, needed = np.ascontiguousarray(parts), steps[:, 2] > 0, window.corrects + 1
-    return Counting(kinds.ravel(), closes, parts, chances, needed, int(precoding), _rows(window))
+    chances = np.ascontiguousarray((by_difference[..., None] == np.arange(hits)).mean(axis=2))
+    needed = window.corrects + 1
+    return Counting(kinds, parts, chances, after, added, needed, int(precoding), _rows(window))
 
 
 def _rows(window: Window) -> Ints:

@@ -8,7 +8,7 @@ from numpy.random import Generator
 
 from isbench.arrays import Floats, Ints
 from isbench.compiled.jit import borrowing, compiled
-from isbench.systems.serdes.bursts.outlook import Tails, Taps, Timing
+from isbench.systems.serdes.bursts.tables import Tails, Taps, Timing
 
 _TINY = 1e-300
 _LEAST_RATIO = 1e-4  # of a symbol's chance to its likeliest rival's, for one decision's sake

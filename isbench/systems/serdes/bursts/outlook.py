@@ -1,14 +1,14 @@
 """The chance of each decision, given some of the interference and with the rest still random."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
-from isbench.arrays import Bools, Floats, Ints, log, log_sum_exp
+from isbench.arrays import Bools, Floats, log, log_sum_exp
 from isbench.noise.distribution import NORMAL_REACH
 from isbench.noise.gaussian import Gaussian
 from isbench.systems.nonlinearity import IDENTITY
+from isbench.systems.serdes.bursts.tables import Tails, Taps, Timing
 from isbench.systems.serdes.line import Line
 from isbench.systems.serdes.sequence import Sequence
 
@@ -22,37 +22,6 @@ _SCORE_LOGS = -(_SCORES**2) / 2 - log_sum_exp(-(_SCORES**2) / 2)
 # The random jitter, in deviations, at which tables are made; and the cells in which it is drawn.
 _NODE_SCORES = np.array([-2, -1, 0, 1, 2, 3, 4, 5, 6, 8, 10, 13, 17, 24, NORMAL_REACH])
 _CELL_EDGES = np.concatenate([np.arange(0, 8, 0.25), np.arange(8, NORMAL_REACH + 0.1, 0.5)])
-
-
-class Tails(NamedTuple):
-    """log P(the sample ends above, or below, a threshold), against the part of it that is known."""
-
-    logs: Floats  # [table, node, near taps known, above or below, point]
-    tables: Ints  # of each threshold
-    starts: Floats  # of each threshold's grid
-    step: float
-    regions: Ints  # of each level
-    values: Floats  # of the levels
-
-
-class Taps(NamedTuple):
-    """All streams in one row: decision t meets symbol t + j with `far[node, j]`."""
-
-    near: Ints  # the places j of the decision's own symbol, then of the largest taps
-    weights: Floats  # [node, near]
-    spreads: Floats  # [node, near taps known]: the sum of the squares of the rest of them
-    far: Floats  # zero at the near places
-    bounds: Ints  # [stream, 2]: where it has taps
-
-
-class Timing(NamedTuple):
-    """The jitter, in cells."""
-
-    signs: Floats  # of the deterministic part
-    lows: Floats  # of the random part, in deviations
-    widths: Floats
-    logs: Floats  # of the cells' chances
-    places: Floats  # among the nodes
 
 
 @dataclass(frozen=True, eq=False)

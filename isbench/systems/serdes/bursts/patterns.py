@@ -11,9 +11,9 @@ from numpy.random import Generator
 
 from isbench.arrays import Bools, Floats, Ints
 from isbench.compiled.jit import borrowing, compiled
-from isbench.systems.serdes.bursts.chain import Automaton, Chain
 from isbench.systems.serdes.bursts.counting import Counting
 from isbench.systems.serdes.bursts.kernels import pick
+from isbench.systems.serdes.bursts.tables import Automaton, Chain
 
 _DOUBT = 0.005  # share of each chance that leaves out all but the feedback
 _DANGER = 0.03  # chance of an error, from which a right decision has its data drawn to suit it
@@ -67,19 +67,12 @@ def chances_after(chain: Chain, history: Ints) -> Floats:
     return chances[0]
 
 
-@borrowing
-def _counted(flag: int, hit: int, closes: bool) -> tuple[int, int]:
-    """Whether the open symbol is wrong after a hit, and how many more symbols now are."""
-    first, second = hit & 1, hit >> 1
-    return second if closes else flag | first, (first & ~flag) + second
-
-
 @compiled
 def prospects(automaton: Automaton, counting: Counting) -> Floats:
-    """[row, state, flag, wrong symbols]: the chance of failing from there on."""
+    """[row, state, flags, wrong symbols]: the chance of failing from there on."""
     (states, errors), needed = automaton.chances.shape, counting.needed
-    levels = (errors + 1) // 2
-    table = np.zeros((counting.rows.max() + 1, states, 2, needed + 2))
+    levels, (_, flags, hits) = (errors + 1) // 2, counting.after.shape
+    table = np.zeros((counting.rows.max() + 1, states, flags, needed + counting.added.max()))
     table[:, :, :, needed:] = 1.0
     later, now = table[-1].copy(), table[-1].copy()
     for time in range(counting.kinds.size - 1, -1, -1):
@@ -88,10 +81,10 @@ def prospects(automaton: Automaton, counting: Counting) -> Floats:
         for state, index in np.ndindex(states, errors):
             wrong = (index + 1 + counting.precoding * automaton.last[state]) % levels
             following = automaton.following[state, index]
-            for hit in range(4):
+            for hit in range(hits):
                 chance = automaton.chances[state, index] * counting.chances[kind, wrong, hit]
-                for flag in range(2 if chance > 0 else 0):
-                    after, added = _counted(flag, hit, counting.closes[kind])
+                for flag in range(flags if chance > 0 else 0):
+                    after, added = counting.after[kind, flag, hit], counting.added[kind, flag, hit]
                     for count in range(needed):
                         now[state, flag, count] += chance * later[following, after, count + added]
         # The earliest time of a row writes last. It has the most left, so it never says "cannot".
@@ -111,10 +104,10 @@ def draw_pattern(
 ) -> tuple[int, float]:
     """Fills in one trial up to the decision that makes it fail. Returns the decisions drawn, and
     their log chance."""
-    errors, offsets, marks, hits = pattern
+    (errors, offsets, marks, aims), hits = pattern, counting.after.shape[2]
     effects = np.zeros((3, errors.size + chain.echoes.size))
     levels, memory, options = chain.values.size, chain.echoes.size, 2 * chain.values.size - 1
-    chances, steered = np.empty((2, options)), np.empty(4 * options)
+    chances, steered = np.empty((2, options)), np.empty(hits * options)
     quiet = np.zeros((2, options))
     _chances(chain, effects, 0, quiet)
     state, flag, count, latest, log_chance = 0, 0, 0, -memory - 1, 0.0
@@ -127,27 +120,27 @@ def draw_pattern(
             _chances(chain, effects, time, chances)
         for index in range(options):
             wrong, following = (index + 1 + carried) % levels, automaton.following[state, index]
-            for hit in range(4):
+            for hit in range(hits):
                 chance = (
                     own[0, index]
                     * automaton.factors[state, index]
                     * counting.chances[kind, wrong, hit]
                 )
                 if chance > 0:
-                    after, added = _counted(flag, hit, counting.closes[kind])
+                    after, added = counting.after[kind, flag, hit], counting.added[kind, flag, hit]
                     chance *= table[row, following, after, count + added]
-                steered[4 * index + hit] = chance
+                steered[hits * index + hit] = chance
         chosen, share = pick(steered, rng.random())
         if chosen < 0:  # the chain finds failing too unlikely for a float; the rest is left alone
             return time, log_chance
-        index, hit = chosen >> 2, chosen & 3
+        index, hit = chosen // hits, chosen % hits
         error, wrong = index + 1 - levels, (index + 1 + carried) % levels
-        flag, added = _counted(flag, hit, counting.closes[kind])
+        flag, added = counting.after[kind, flag, hit], counting.added[kind, flag, hit]
         state, count = automaton.following[state, index], count + added
         log_chance += math.log(share)
         marks[time] = error != 0 or (time - latest <= memory and own[0, levels - 1] < 1 - _DANGER)
         if counting.chances[kind, wrong, hit] < 1:
-            hits[time], marks[time] = (kind, hit, wrong, counting.precoding), True
+            aims[time], marks[time] = (kind, hit, wrong, counting.precoding), True
         if error:
             errors[time], latest = error, time
             _remember(chain, effects, time, error, own)

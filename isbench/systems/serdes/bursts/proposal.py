@@ -17,13 +17,15 @@ from isbench.arrays import Floats, Ints, log
 from isbench.model.proposal import Draw, Inputs
 from isbench.systems.serdes.bursts.calibration import calibrated, is_rough
 from isbench.systems.serdes.bursts.causes import Causes, Trials
-from isbench.systems.serdes.bursts.chain import Automaton, automaton_of, chain_of
+from isbench.systems.serdes.bursts.chain import automaton_of, chain_of
 from isbench.systems.serdes.bursts.counting import counting_of
 from isbench.systems.serdes.bursts.outlook import Outlook
 from isbench.systems.serdes.bursts.spacing import respaced
+from isbench.systems.serdes.bursts.tables import Automaton
 from isbench.systems.serdes.sequence import Sequence
 
 MOST_LEVELS = 32  # the tables grow as the square
+MOST_OPEN = 5  # symbols of a codeword that are sent together; the tables double with each
 _MOST_STATES, _ENTRIES = 256, 2**23
 # The share of trials that get no weight. Weights that are nearly all equal keep their variance in
 # rare outliers, which a short run misses: its interval would be too tight. This spread covers them.
@@ -58,10 +60,13 @@ class _Plan:
         line, window, outlook = sequence.line, sequence.window, Outlook.of(sequence)
         self.causes, self.chain = Causes(sequence, outlook), chain_of(sequence, outlook)
         self.countings = [
-            counting_of(window, stratum, line.values.size, line.precoding)
-            for stratum in range(window.strata.size)
+            counting_of(window, window.of_word(stratum, word), line.values.size, line.precoding)
+            for stratum, word in np.ndindex(window.strata.size, window.words)
         ]
-        entries = sum(2 * (one.needed + 2) * int(one.rows.max()) for one in self.countings)
+        entries = sum(
+            max(one.after.shape[1], 2) * (one.needed + 2) * int(one.rows.max())
+            for one in self.countings
+        )
         automaton, histories = automaton_of(self.chain, min(_MOST_STATES, _ENTRIES // entries))
         # One error bears a rough chain, but the faults of many multiply.
         rough, rng = window.corrects and is_rough(self.chain), np.random.default_rng(0)
@@ -69,7 +74,7 @@ class _Plan:
             calibrated(automaton, histories, self.chain, line, outlook) if rough else automaton
         )
         for chunks in _PILOTS if rough else ():
-            strata = np.full(_PILOT_CHUNK, window.strata.argmax())
+            strata = np.full(_PILOT_CHUNK, window.strata.argmax() * window.words)
             errors, logs = zip(*(self._trials(strata, rng)[1:] for _ in range(chunks)), strict=True)
             self._steer_by(respaced(self.automaton, histories, np.vstack(errors), np.hstack(logs)))
 
@@ -80,27 +85,35 @@ class _Plan:
         self.prospects = [patterns.prospects(automaton, one) for one in self.countings]
 
     def draw(self, strata: Ints, rng: Generator) -> Draw:
-        inputs, _, log_weights = self._trials(strata, rng)
+        """Of several codewords, one is made to fail. A trial in which more do might have been
+        drawn for any of them, so each has an equal part of it."""
+        sequence, words = self.causes.sequence, self.causes.sequence.window.words
+        aims = strata * words + (rng.integers(words, size=strata.size) if words > 1 else 0)
+        inputs, _, log_weights = self._trials(aims, rng)
+        if words > 1:
+            failed = sequence.window.failed(sequence.flips(inputs)[0], strata)[0].sum(axis=1)
+            log_weights += np.log(words / np.maximum(failed, 1))
         kept = log((rng.random(strata.size) >= _DROPPED) / (1 - _DROPPED))
         return Draw(inputs, log_weights + kept)
 
-    def _trials(self, strata: Ints, rng: Generator) -> tuple[Inputs, Ints, Floats]:
-        """The inputs, the errors that they cause, and the log weights."""
+    def _trials(self, aims: Ints, rng: Generator) -> tuple[Inputs, Ints, Floats]:
+        """The inputs, the errors that they cause, and the log weights. An aim is the number of a
+        counting."""
         from isbench.systems.serdes.bursts import patterns
 
-        trials = Trials.blank(strata.size, self.causes.sequence.window.length)
-        log_chances = np.empty(strata.size)
-        for row, stratum in enumerate(strata):
+        trials = Trials.blank(aims.size, self.causes.sequence.window.length)
+        log_chances = np.empty(aims.size)
+        for row, aim in enumerate(aims):
             pattern = trials.errors[row], trials.offsets[row], trials.marks[row], trials.hits[row]
             trials.drawn[row], log_chances[row] = patterns.draw_pattern(
                 self.chain,
                 self.automaton,
-                self.countings[stratum],
-                self.prospects[stratum],
+                self.countings[aim],
+                self.prospects[aim],
                 pattern,
                 rng,
             )
         inputs, log_weights = self.causes.draw(
-            trials, [self.countings[s].parts for s in strata], rng
+            trials, [self.countings[aim].parts for aim in aims], rng
         )
         return inputs, trials.errors, log_weights - log_chances
