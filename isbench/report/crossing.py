@@ -1,9 +1,10 @@
 """Where a curve crosses a rate, with an interval.
 
 Between two points, a polynomial goes through them and their neighbours. It is tried in two scales
-of the rate, in which fading and Gaussian noise give straight lines against decibels. Its error is
-taken as the most by which a polynomial on fewer points differs. The interval is the stretch over
-which the rate lies within that error and the points' own (Fieller's method).
+of the rate, in which fading and Gaussian noise give straight lines against decibels. A curve that
+bends one way, however sharply, lies between its chord and the lines that continue its neighbouring
+chords, so those bound the error. The interval is the stretch over which the rate lies within that
+error and the points' own (Fieller's method).
 """
 
 import math
@@ -136,17 +137,20 @@ def _interpolated(places: Floats, logs: Floats, first: int, grid: Floats) -> tup
             return log_ndtr(-np.exp(weights @ np.log(-ndtri_exp(logs[rows]))))
         return weights @ logs[rows]
 
-    scales, every = [False] + [True] * bool(logs.max() < _HIGHEST), slice(None)
-    fewer = [slice(1, None)] * (first > 0) + [slice(-1)] * (first + 2 < places.size)
-    curves = np.array([through(every, scale) for scale in scales])
-    if not fewer:  # two points show no bend, so the gap between the scales stands for it
-        return curves.mean(axis=0), np.ptp(curves, axis=0)
-    doubts = [
-        np.max([np.abs(through(rows, scale) - curve) for rows in fewer], axis=0)
-        for scale, curve in zip(scales, curves, strict=True)
-    ]
-    best = int(np.argmin([doubt.max() for doubt in doubts]))
-    return curves[best], doubts[best]
+    def in_scale(gaussian: bool) -> tuple[Floats, Floats]:
+        curve, chord = through(slice(None), gaussian), through(slice(first, first + 2), gaussian)
+        lines = np.array([through(slice(at, at + 2), gaussian) for at in sides])
+        nearer = np.take_along_axis(lines, np.abs(lines - chord).argmin(axis=0)[None], 0)[0]
+        kinked = np.clip(nearer, *np.sort(logs[first : first + 2]))
+        # With a neighbour on one side only, it may as well bend the other way.
+        return curve, np.maximum(np.abs(chord - curve) * 2 / len(sides), np.abs(kinked - curve))
+
+    scales = [False] + [True] * bool(logs.max() < _HIGHEST)
+    if sides := [at for at in (first - 1, first + 1) if 0 <= at < places.size - 1]:
+        return min(map(in_scale, scales), key=lambda pair: pair[1].max())
+    # Two points show no bend, so the gap between the scales stands for it.
+    curves = np.array([through(slice(None), scale) for scale in scales])
+    return curves.mean(axis=0), np.ptp(curves, axis=0)
 
 
 def _weights(places: Floats, grid: Floats) -> Floats:

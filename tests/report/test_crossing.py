@@ -49,6 +49,16 @@ def test_intervals_hold_among_noisy_points(name, error):
     assert np.median([one.high - one.low for one in found]) < 0.2 + 4 * error
 
 
+@given(st.floats(10.1, 17.9))
+def test_the_interval_allows_for_a_sharp_knee(exact):
+    def rate(db):
+        return Q(10 ** (db / 20)) + 1e-8 * 10 ** (-db / 10)
+
+    places = np.array([10, 12.5, 14, 16, 18])
+    _, (found, *_), _ = crossings([curve(places, rate(places))], rate(exact))
+    assert found.low - 0.01 <= exact <= found.high + 0.01
+
+
 def test_a_bathtub_has_two_and_a_doubtful_point_is_left_out():
     statuses = ["ok", "ok", "unreliable", "ok", "ok", "ok"]
     tub = curve([-2, -1, -0.5, 0, 1, 2], [1e-2, 1e-8, 1e-3, 1e-10, 1e-8, 1e-2], statuses=statuses)
