@@ -49,6 +49,8 @@ def _overlay(path: Path) -> Overlay:
                 "should have rates from 0 to 1 in its second column, and not their logarithms; "
                 f"found {rates.min():g} to {rates.max():g}"
             )
+        if 0 < places[0] < places[-1] / 100 <= 0.01 and rates.min() > rates.max() / 10:
+            raise ExperimentError("seems to have the rates in its first column; put them second")
     return Overlay(path.stem, places[rates > 0], rates[rates > 0])
 
 

@@ -20,6 +20,7 @@ from isbench.report import words
 from isbench.report.series import LEVELS, Placed, Titled, across, is_number, series
 
 _STEPS = 400  # of a fine grid, between two points
+_CLEARLY = 3  # times straighter, from which the other scale counts for ever less
 _HIGHEST = math.log(0.3)  # rate, up to which the Gaussian scale is of use
 
 
@@ -142,12 +143,15 @@ def _interpolated(places: Floats, logs: Floats, first: int, grid: Floats) -> tup
         lines = np.array([through(slice(at, at + 2), gaussian) for at in sides])
         nearer = np.take_along_axis(lines, np.abs(lines - chord).argmin(axis=0)[None], 0)[0]
         kinked = np.clip(nearer, *np.sort(logs[first : first + 2]))
-        # With a neighbour on one side only, it may as well bend the other way.
-        return curve, np.maximum(np.abs(chord - curve) * 2 / len(sides), np.abs(kinked - curve))
+        return curve, np.maximum(np.abs(chord - curve), np.abs(kinked - curve))
 
     scales = [False] + [True] * bool(logs.max() < _HIGHEST)
     if sides := [at for at in (first - 1, first + 1) if 0 <= at < places.size - 1]:
-        return min(map(in_scale, scales), key=lambda pair: pair[1].max())
+        fits = sorted(map(in_scale, scales), key=lambda pair: pair[1].max())
+        (curve, doubt), (rival, its_doubt) = fits[0], fits[-1]
+        # A knee beside the stretch can make the wrong scale look the straighter.
+        unsure = min(_CLEARLY * doubt.max() / max(its_doubt.max(), 1e-300), 1)
+        return curve, np.maximum(doubt, unsure * (np.abs(rival - curve) + its_doubt))
     # Two points show no bend, so the gap between the scales stands for it.
     curves = np.array([through(slice(None), scale) for scale in scales])
     return curves.mean(axis=0), np.ptp(curves, axis=0)

@@ -56,6 +56,7 @@ def test_single_points_stand_at_their_noise_beside_a_curve_under_their_names():
     [
         ("SNR;BER\r\n24;0\r\n20;1,5e-5\r\n22;1e-8\r\n", None),
         ("20 -5\n22 -8\n", "not their logarithms"),
+        ("1e-5,0.2\n1e-8,0.15\n", "put them second"),
         ("20,1e-5,3\n22,1e-8,4\n", "should have two columns"),
     ],
 )

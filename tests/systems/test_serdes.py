@@ -106,6 +106,19 @@ COMBINATIONS = {
         CODED | {"dfe_limits": [0, 0.55], "tx_snr_db": 26, "rx_ffe": {"before": 1, "after": 1}},
         {"sigma": 0.23},
     ),
+    "every jitter": (
+        CODED
+        | OVERSAMPLED
+        | {"levels": 2}
+        | {
+            "jitter": {
+                "random": 0.02,
+                "deterministic": 0.03,
+                "sinusoidal": {"amplitude": 0.3, "period": 130},
+            }
+        },
+        {"sigma": 0.27},
+    ),
     "three levels": ({"levels": 3, "precoding": True}, {"sigma": 0.36}),
     "an inverting channel": (CODED | {"channel": [-0.05, -1, -0.6, -0.08]}, {"sigma": 0.27}),
     "strong interference": (CODED | {"channel": [0.12, 1, 0.5, 0.1, -0.06]}, {"sigma": 0.15}),
@@ -153,6 +166,9 @@ def test_phase_and_jitter_read_the_pulse_between_its_samples():
     jitter = {"random": 0.02, "deterministic": 0.1}
     expected = exact.over_normal(lambda x: (at(0.02 * x + 0.15) + at(0.02 * x + 0.05)) / 2)
     assert_right(point(system | {"phase": 0.1, "jitter": jitter}, {"sigma": 0.1}), expected)
+    jitter = {"sinusoidal": {"amplitude": 0.3, "period": 1e4}}
+    expected = np.mean([at(0.15 * np.sin(phase)) for phase in np.arange(200) * np.pi / 100])
+    assert_right(point(system | {"jitter": jitter}, {"sigma": 0.1}), expected)
 
 
 def test_a_receivers_ffe_filters_signal_crosstalk_and_noise():

@@ -157,15 +157,33 @@ class Tune(Spec):
         return self
 
 
+class Sinusoid(Spec):
+    """Peak to peak, and the period, both in symbols. Its phase is uniform."""
+
+    amplitude: Annotated[Real, Field(ge=0, le=1)]
+    period: Positive
+
+    def at(self, phases: Floats, length: int) -> Floats:
+        """[phase, decision]. Phases are in turns."""
+        turns = phases.reshape(-1, 1) + np.arange(length) / self.period % 1
+        return self.amplitude / 2 * np.sin(2 * np.pi * turns)
+
+
 class Jitter(Spec):
     """In symbols: Gaussian rms, and peak to peak of two equally likely values."""
 
     random: Annotated[Real, Field(ge=0, le=0.5)] = 0.0
     deterministic: Annotated[Real, Field(ge=0, le=1)] = 0.0
+    sinusoidal: Sinusoid | None = None
+
+    @property
+    def swing(self) -> float:
+        """Of the sinusoid, either way."""
+        return self.sinusoidal.amplitude / 2 if self.sinusoidal else 0.0
 
     @property
     def present(self) -> bool:
-        return bool(self.random or self.deterministic)
+        return bool(self.random or self.deterministic or self.swing)
 
 
 class Fec(Spec):

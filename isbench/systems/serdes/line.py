@@ -56,7 +56,8 @@ class Line:
 
     @property
     def jitter_reach(self) -> float:
-        return min(self.jitter.deterministic / 2 + NORMAL_REACH * self.jitter.random, FARTHEST - 1)
+        bounded = self.jitter.deterministic / 2 + self.jitter.swing
+        return min(bounded + NORMAL_REACH * self.jitter.random, FARTHEST - 1)
 
     def taps(self, late: float = 0.0) -> Floats:
         """With the feedback of right decisions taken off. The cursor is at `pulse.lead`."""

@@ -13,6 +13,7 @@ from isbench.model.model import Inputs, Outcome, by_name
 from isbench.noise.block import Block
 from isbench.noise.choice import Choice
 from isbench.noise.gaussian import Gaussian
+from isbench.noise.uniform import Uniform
 from isbench.systems.serdes.line import Line
 from isbench.systems.serdes.sliding import Sliding
 from isbench.systems.serdes.window import Window
@@ -76,6 +77,8 @@ class Sequence:
             blocks.append(Block("deterministic jitter", length, Choice.among([-half, half])))
         if line.jitter.random:
             blocks.append(Block("random jitter", length, Gaussian(line.jitter.random)))
+        if line.jitter.swing:
+            blocks.append(Block("jitter phase", 1, Uniform()))
         return (*blocks, Block("noise", self.colouring.inputs, line.law))
 
     def clean(self, inputs: Inputs) -> Floats:
@@ -83,12 +86,19 @@ class Sequence:
         but the noise."""
         phases, count = None, len(self.streams)
         if self.line.jitter.present:
-            late = np.sum(inputs[count:], axis=0) - self._phases[0]
+            parts = [*inputs[count:]]
+            parts[-1] = self.swings(parts[-1]) if self.line.jitter.swing else parts[-1]
+            late = np.sum(parts, axis=0) - self._phases[0]
             phases = np.clip(late * self.line.pulse.per_symbol, 0, self._phases.size - 1)
         samples = self.streams[0](inputs[0], phases)
         for stream, data in zip(self.streams[1:], inputs[1:count], strict=True):
             samples += stream(data)
         return samples
+
+    def swings(self, phases: Floats) -> Floats:
+        """[trial, decision]: the sinusoidal jitter, from its phase."""
+        wave, length = self.line.jitter.sinusoidal, self.window.length
+        return wave.at(phases, length) if wave else np.zeros((phases.size, length))
 
     def sent(self, data: Floats, back: int = 0) -> Ints:
         values = self.line.values

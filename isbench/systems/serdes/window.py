@@ -62,6 +62,11 @@ class Window:
     def length(self) -> int:
         return self.owners.shape[1]
 
+    @property
+    def counted(self) -> Bools:
+        """The decisions that have a bit which counts."""
+        return np.logical_or.reduce(self.owners >= 0, axis=(0, 2))
+
     def of_word(self, stratum: int, word: int) -> Ints:
         """The owners among one codeword's symbols."""
         return np.where((own := self.owners[stratum]) % self.words == word, own, -1)

@@ -66,7 +66,7 @@ def _measure(bursts: list[History], line: Line, outlook: Outlook) -> list[tuple[
     sequence = Sequence(line, Window.of_symbol(line.values.size, "ser", length // 2, 0))
     causes, rng, found = Causes(sequence, outlook.over(sequence)), np.random.default_rng(0), []
     for burst in bursts:
-        trials = Trials.blank(_ROWS, sequence.window.length)
+        trials = Trials.blank((np.arange(_ROWS) + 0.5) / _ROWS, sequence.window.length)
         trials.errors[:, 1 : 1 + len(burst)], trials.drawn[:] = burst, 1 + len(burst)
         trials.marks[:, 1 : 1 + len(burst)] = True
         offsets = np.convolve(trials.errors[0], np.append(0, line.echoes))

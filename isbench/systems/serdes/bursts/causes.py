@@ -22,14 +22,14 @@ class Trials(NamedTuple):
     marks: Bools  # the decisions whose data must suit them
     hits: Ints  # where the hit was a matter of chance: the kind, hit, error delivered and precoding
     drawn: Ints  # decisions, after which the trial has failed and its inputs are left alone
+    phases: Floats  # of any sinusoidal jitter
 
     @classmethod
-    def blank(cls, count: int, length: int) -> "Trials":
-        shape = count, length
+    def blank(cls, phases: Floats, length: int) -> "Trials":
+        shape = (count := phases.size), length
         errors, hits = np.zeros(shape, dtype=np.int64), np.full((*shape, 4), -1, dtype=np.int8)
-        return cls(
-            errors, np.zeros(shape), np.zeros(shape, dtype=bool), hits, np.full(count, length)
-        )
+        marks = np.zeros(shape, dtype=bool)
+        return cls(errors, np.zeros(shape), marks, hits, np.full(count, length), phases)
 
 
 class Causes:
@@ -54,10 +54,13 @@ class Causes:
         count, length = shape = trials.errors.shape
         data = np.full((count, outlook.taps.far.shape[1]), -1, dtype=np.int8)
         jitter, tilts, log_weights = np.zeros((count, 2, length)), np.zeros(shape), np.empty(count)
+        swings = sequence.swings(trials.phases)
         if line.jitter.present:
             jitter[:, 0], jitter[:, 1] = 2 * rng.integers(2, size=shape) - 1, rng.normal(size=shape)
-        for row, (errors, offsets, marks, hits, _) in enumerate(zip(*trials, strict=True)):
-            aims = kernels.Aims(np.flatnonzero(marks), errors, offsets, hits, parts[row])
+        for row, (errors, offsets, marks, hits, *_) in enumerate(zip(*trials, strict=True)):
+            aims = kernels.Aims(
+                np.flatnonzero(marks), errors, offsets, hits, parts[row], swings[row]
+            )
             made = kernels.Made(data[row], jitter[row], tilts[row])
             log_weights[row] = kernels.draw_data(
                 outlook.tails, outlook.taps, outlook.timing, self.covariances, aims, made, rng
@@ -66,6 +69,7 @@ class Causes:
         inputs = [line.values.take(stream) for stream in streams]
         scales = line.jitter.deterministic / 2, line.jitter.random
         inputs += [scale * jitter[:, part] for part, scale in enumerate(scales) if scale]
+        inputs += [trials.phases[:, None]] * bool(line.jitter.swing)
         clean = line.curve(sequence.clean(inputs) + trials.offsets)
         decided = streams[0][:, sequence.own :][:, :length] - trials.errors
         noise, own = self._noise(clean, decided, trials.drawn, tilts, rng)

@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
-from isbench.arrays import Floats
+from isbench.arrays import Floats, log_sum_exp
 from isbench.noise.choice import Choice
-from isbench.systems.serdes.bursts.outlook import Outlook, gain, noise_deviation
+from isbench.systems.serdes.bursts.outlook import Outlook, gain, noise_deviation, swings_of
 from isbench.systems.serdes.bursts.tables import Automaton, Chain
 from isbench.systems.serdes.sequence import Sequence
 
@@ -29,7 +29,13 @@ def chain_of(sequence: Sequence, outlook: Outlook) -> Chain:
     half = outlook.reach + 3 * abs(distance)
     points = int(np.clip(min(2 * half / tails.step, _ENTRIES / values.size**2), *_POINTS)) | 1
     offsets, step = np.linspace(-half, half, points, retstep=True)
-    logs = kernels.decision_logs(tails, outlook.taps, outlook.timing, offsets)
+    by_swing = np.array(
+        [
+            kernels.decision_logs(tails, outlook.taps, outlook.timing, offsets, s)
+            for s in swings_of(line)
+        ]
+    )
+    logs = log_sum_exp(by_swing, axis=0) - math.log(len(by_swing))
     # How steeply the chance of an error rises with an offset toward it.
     slopes = np.abs(logs[points // 2 + 1] - logs[points // 2 - 1]) / (2 * step)
     likeliest = (logs[points // 2] - 1e4 * np.eye(values.size)).argmax()
@@ -54,7 +60,9 @@ def chain_of(sequence: Sequence, outlook: Outlook) -> Chain:
     felt = (effects + np.abs(fields) * values[-1] > _SLIGHT) | (echoes != 0)
     memory = int(np.flatnonzero(felt).max(initial=0)) + 1
     lagged = (np.ascontiguousarray(part[:memory]) for part in (echoes, residues, shared, fields))
-    return Chain(logs, -half, float(step), values, float(distance), *lagged)
+    return Chain(
+        np.vstack([logs[None], by_swing]), -half, float(step), values, float(distance), *lagged
+    )
 
 
 def _lagged(later: Floats, earlier: Floats, length: int) -> Floats:
@@ -73,7 +81,7 @@ def automaton_of(chain: Chain, states: int) -> tuple[Automaton, list[History]]:
     while waiting and len(numbers) < max(states, 2 * levels):
         cost, history = heapq.heappop(waiting)
         numbers[history] = len(numbers)
-        rows.append(patterns.chances_after(chain, np.array(history, dtype=np.int64)))
+        rows.append(patterns.chances_after(chain, np.array(history, dtype=np.int64), 0))
         costs = -np.log(np.maximum(rows[-1], 1e-300))
         for error, own in zip(errors, costs, strict=True):
             longer = (*history, error)

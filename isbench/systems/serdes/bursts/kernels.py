@@ -25,6 +25,7 @@ class Aims(NamedTuple):
     offsets: Floats  # from the feedback of wrong decisions
     hits: Ints
     parts: Ints
+    swings: Floats  # of the sinusoidal jitter
 
 
 class Made(NamedTuple):
@@ -119,18 +120,26 @@ def _error_chance(
 
 
 @compiled
-def decision_logs(tails: Tails, taps: Taps, timing: Timing, offsets: Floats) -> Floats:
+def _places(timing: Timing, swing: float) -> Floats:
+    """Of the cells among the nodes, at some value of the sinusoid."""
+    return np.interp(timing.lates + swing, timing.nodes, np.arange(timing.nodes.size) * 1.0)
+
+
+@compiled
+def decision_logs(
+    tails: Tails, taps: Taps, timing: Timing, offsets: Floats, swing: float
+) -> Floats:
     """[offset, sent, decided]: the log chance of a decision, with all else random."""
-    levels, nodes = tails.values.size, len(taps.weights)
+    levels, nodes, places = tails.values.size, len(taps.weights), _places(timing, swing)
     logs, by_node = np.empty((offsets.size, levels, levels)), np.empty(nodes + 1)
     for point, sent, decided in np.ndindex(logs.shape):
         for node in range(nodes):
             known = offsets[point] + taps.weights[node, 0] * tails.values[sent]
             by_node[node] = math.log(_chance(tails, node, 0, decided, known))
         by_node[nodes], total = by_node[nodes - 1], _TINY
-        floor = by_node[nodes // 2] - 20
+        floor = _between(by_node, places[places.size // 2]) - 20
         for cell in range(timing.logs.size):
-            term = timing.logs[cell] + _between(by_node, timing.places[cell])
+            term = timing.logs[cell] + _between(by_node, places[cell])
             total += math.exp(term) if term > floor else 0.0
         logs[point, sent, decided] = math.log(total)
     return logs
@@ -138,7 +147,13 @@ def decision_logs(tails: Tails, taps: Taps, timing: Timing, offsets: Floats) -> 
 
 @compiled
 def _draw_jitter(
-    tails: Tails, taps: Taps, timing: Timing, error: int, offset: float, rng: Generator
+    tails: Tails,
+    taps: Taps,
+    timing: Timing,
+    places: Floats,
+    error: int,
+    offset: float,
+    rng: Generator,
 ) -> tuple[int, float, float]:
     """A cell, the random part within it in deviations, and their log weight."""
     nodes = len(taps.weights)
@@ -148,7 +163,7 @@ def _draw_jitter(
             _error_chance(tails, node, 0, error, offset, taps.weights[node, 0])
         )
     for cell in range(chances.size):
-        chances[cell] = timing.logs[cell] + _between(by_node, timing.places[cell])
+        chances[cell] = timing.logs[cell] + _between(by_node, places[cell])
     peak = chances.max()
     for cell in range(chances.size):
         chances[cell] = math.exp(chances[cell] - peak) if chances[cell] > peak - 16 else 1e-7
@@ -293,7 +308,7 @@ def draw_data(
     tails: Tails, taps: Taps, timing: Timing, noise: Floats, aims: Aims, made: Made, rng: Generator
 ) -> float:
     """Fills in one trial. Returns the log weight, as if no errors had been drawn."""
-    (times, errors, offsets, hits, parts), (data, jitter, tilts) = aims, made
+    (times, errors, offsets, hits, parts, swings), (data, jitter, tilts) = aims, made
     count, log_weight = times.size, 0.0
     marked = Marked(
         np.full(errors.size, -1),
@@ -306,9 +321,12 @@ def draw_data(
     for one, time in enumerate(times):
         place = 0.0
         if len(taps.weights) > 1:
-            cell, score, own = _draw_jitter(tails, taps, timing, errors[time], offsets[time], rng)
+            places = _places(timing, swings[time])
+            cell, score, own = _draw_jitter(
+                tails, taps, timing, places, errors[time], offsets[time], rng
+            )
             jitter[0, time], jitter[1, time] = timing.signs[cell], score
-            place, log_weight = timing.places[cell], log_weight + own
+            place, log_weight = places[cell], log_weight + own
         below, marked.nodes[one], marked.at[time] = int(place), round(place), one
         for rank in range(taps.near.size):
             rise = taps.weights[math.ceil(place), rank] - taps.weights[below, rank]

@@ -21,6 +21,8 @@ _SCORES = np.linspace(-12, 12, 97)  # of a quadrature over a normal
 _SCORE_LOGS = -(_SCORES**2) / 2 - log_sum_exp(-(_SCORES**2) / 2)
 # The random jitter, in deviations, at which tables are made; and the cells in which it is drawn.
 _NODE_SCORES = np.array([-2, -1, 0, 1, 2, 3, 4, 5, 6, 8, 10, 13, 17, 24, NORMAL_REACH])
+_SWINGS = 16
+_INNER_NODES = (0, 0.25, 0.5, 0.75)  # of the way out, under a sinusoid
 _CELL_EDGES = np.concatenate([np.arange(0, 8, 0.25), np.arange(8, NORMAL_REACH + 0.1, 0.5)])
 
 
@@ -57,19 +59,26 @@ def gain(line: Line) -> float:
     )
 
 
+def swings_of(line: Line) -> Floats:
+    """The values of any sinusoidal jitter at which the chain has tables: evenly spaced phases."""
+    count = _SWINGS if line.jitter.swing else 1
+    return -line.jitter.swing * np.cos(np.pi * (np.arange(count) + 0.5) / count)
+
+
 def _timing(line: Line) -> tuple[Floats, Bools, Timing]:
     """With the nodes, and which of them are likely."""
     half, sigma = line.jitter.deterministic / 2, line.jitter.random
-    nodes = np.clip(np.append(half + sigma * _NODE_SCORES, 0), 0, line.jitter_reach)
+    bounded, inner = half + line.jitter.swing, _INNER_NODES if line.jitter.swing else 0
+    nodes = np.append(bounded + sigma * _NODE_SCORES, bounded * np.asarray(inner))
+    nodes = np.clip(nodes, 0, line.jitter_reach)
     nodes = np.unique(np.concatenate([-nodes, nodes]))
     edges = np.concatenate([-_CELL_EDGES[:0:-1], _CELL_EDGES]) if sigma else np.zeros(2)
     signs = np.repeat([-1.0, 1.0] if half else [0.0], edges.size - 1)
     lows, widths = (np.resize(part, signs.size) for part in (edges[:-1], np.diff(edges)))
     middles = lows + widths / 2
     logs = -(middles**2) / 2 + (log(widths) if sigma else 0)
-    places = np.interp(signs * half + sigma * middles, nodes, np.arange(nodes.size))
-    likely = np.abs(nodes) <= half + 4.001 * sigma
-    return nodes, likely, Timing(signs, lows, widths, logs - log_sum_exp(logs), places)
+    lates, likely = signs * half + sigma * middles, np.abs(nodes) <= bounded + 4.001 * sigma
+    return nodes, likely, Timing(signs, lows, widths, logs - log_sum_exp(logs), lates, nodes)
 
 
 def _taps(sequence: Sequence, nodes: Floats, likely: Bools) -> Taps:

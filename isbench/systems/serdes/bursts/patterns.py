@@ -17,26 +17,27 @@ from isbench.systems.serdes.bursts.tables import Automaton, Chain
 
 _DOUBT = 0.005  # share of each chance that leaves out all but the feedback
 _DANGER = 0.03  # chance of an error, from which a right decision has its data drawn to suit it
-_FEEDBACK, _EXPECTED, _FIELD = range(3)  # rows of what earlier errors do to each decision
+# Rows of what earlier errors do to each decision, and of the number of its sinusoidal jitter.
+_FEEDBACK, _EXPECTED, _FIELD, _SWING = range(4)
 
 
 @borrowing
 def _chances(chain: Chain, effects: Floats, time: int, chances: Floats) -> None:
     """Fills in each error's chance, and in a second row that times the mean level sent."""
     levels, values, field = chain.values.size, chain.values, effects[_FIELD, time]
-    total = 0.0
+    logs, total = chain.logs[int(effects[_SWING, time])], 0.0
     for sent in range(levels):
         total += math.exp(field * values[sent] - abs(field) * values[-1])
     chances[:] = 0.0
     for doubting in range(2):
         offset = effects[_FEEDBACK, time] + (0.0 if doubting else effects[_EXPECTED, time])
-        place = min(max((offset - chain.start) / chain.step, 0.0), len(chain.logs) - 1.001)
+        place = min(max((offset - chain.start) / chain.step, 0.0), len(logs) - 1.001)
         below = int(place)
         for sent in range(levels):
             prior = math.exp(field * values[sent] - abs(field) * values[-1]) / total
             prior = _DOUBT / levels if doubting else (1 - _DOUBT) * prior
             for decided in range(levels):
-                low, high = chain.logs[below, sent, decided], chain.logs[below + 1, sent, decided]
+                low, high = logs[below, sent, decided], logs[below + 1, sent, decided]
                 chance = prior * math.exp(low + (place - below) * (high - low))
                 chances[0, sent - decided + levels - 1] += chance
                 chances[1, sent - decided + levels - 1] += chance * values[sent]
@@ -56,8 +57,9 @@ def _remember(chain: Chain, effects: Floats, time: int, error: int, chances: Flo
 
 
 @compiled
-def chances_after(chain: Chain, history: Ints) -> Floats:
-    effects = np.zeros((3, history.size + chain.echoes.size + 1))
+def chances_after(chain: Chain, history: Ints, swing: int) -> Floats:
+    effects = np.zeros((4, history.size + chain.echoes.size + 1))
+    effects[_SWING] = swing
     chances = np.empty((2, 2 * chain.values.size - 1))
     for time in range(history.size):
         if history[time]:
@@ -100,22 +102,26 @@ def draw_pattern(
     counting: Counting,
     table: Floats,
     pattern: tuple[Ints, Floats, Bools, Ints],
+    swings: Ints,
     rng: Generator,
 ) -> tuple[int, float]:
     """Fills in one trial up to the decision that makes it fail. Returns the decisions drawn, and
     their log chance."""
     (errors, offsets, marks, aims), hits = pattern, counting.after.shape[2]
-    effects = np.zeros((3, errors.size + chain.echoes.size))
+    effects = np.zeros((4, errors.size + chain.echoes.size))
     levels, memory, options = chain.values.size, chain.echoes.size, 2 * chain.values.size - 1
     chances, steered = np.empty((2, options)), np.empty(hits * options)
-    quiet = np.zeros((2, options))
-    _chances(chain, effects, 0, quiet)
+    quiet = np.zeros((len(chain.logs), 2, options))
+    for swing in range(len(quiet)):
+        effects[_SWING, 0] = swing
+        _chances(chain, effects, 0, quiet[swing])
+    effects[_SWING, : errors.size] = swings
     state, flag, count, latest, log_chance = 0, 0, 0, -memory - 1, 0.0
     for time in range(errors.size):
         kind, row = counting.kinds[time], counting.rows[time + 1]
         offsets[time] = effects[_FEEDBACK, time]
         carried = counting.precoding * errors[time - 1] if time else 0
-        own = quiet if time - latest > memory else chances
+        own = quiet[swings[time]] if time - latest > memory else chances
         if time - latest <= memory:
             _chances(chain, effects, time, chances)
         for index in range(options):

@@ -20,6 +20,7 @@ from isbench.systems.serdes.bursts.causes import Causes, Trials
 from isbench.systems.serdes.bursts.chain import automaton_of, chain_of
 from isbench.systems.serdes.bursts.counting import counting_of
 from isbench.systems.serdes.bursts.outlook import Outlook
+from isbench.systems.serdes.bursts.sinusoid import Phases
 from isbench.systems.serdes.bursts.spacing import respaced
 from isbench.systems.serdes.bursts.tables import Automaton
 from isbench.systems.serdes.sequence import Sequence
@@ -63,11 +64,13 @@ class _Plan:
             counting_of(window, window.of_word(stratum, word), line.values.size, line.precoding)
             for stratum, word in np.ndindex(window.strata.size, window.words)
         ]
-        entries = sum(
+        self.phases = Phases.of(sequence, self.chain)
+        entries = len(self.phases.shares) * sum(
             max(one.after.shape[1], 2) * (one.needed + 2) * int(one.rows.max())
             for one in self.countings
         )
         automaton, histories = automaton_of(self.chain, min(_MOST_STATES, _ENTRIES // entries))
+        self.by_phase = self.phases.factors(self.chain, histories)
         # One error bears a rough chain, but the faults of many multiply.
         rough, rng = window.corrects and is_rough(self.chain), np.random.default_rng(0)
         self._steer_by(
@@ -82,7 +85,11 @@ class _Plan:
         from isbench.systems.serdes.bursts import patterns
 
         self.automaton = automaton
-        self.prospects = [patterns.prospects(automaton, one) for one in self.countings]
+        automata = [automaton.corrected(factors) for factors in self.by_phase]
+        self.prospects = [
+            [patterns.prospects(own, one) for own in automata] for one in self.countings
+        ]
+        self.failing = np.array([[table[0, 0, 0, 0] for table in own] for own in self.prospects])
 
     def draw(self, strata: Ints, rng: Generator) -> Draw:
         """Of several codewords, one is made to fail. A trial in which more do might have been
@@ -101,19 +108,21 @@ class _Plan:
         counting."""
         from isbench.systems.serdes.bursts import patterns
 
-        trials = Trials.blank(aims.size, self.causes.sequence.window.length)
-        log_chances = np.empty(aims.size)
+        phases, nodes, of_phases = self.phases.draw(self.failing[aims], rng)
+        trials = Trials.blank(phases, self.causes.sequence.window.length)
+        log_chances, swings = np.empty(aims.size), self.phases.swings(phases)
         for row, aim in enumerate(aims):
             pattern = trials.errors[row], trials.offsets[row], trials.marks[row], trials.hits[row]
             trials.drawn[row], log_chances[row] = patterns.draw_pattern(
                 self.chain,
                 self.automaton,
                 self.countings[aim],
-                self.prospects[aim],
+                self.prospects[aim][nodes[row]],
                 pattern,
+                swings[row],
                 rng,
             )
         inputs, log_weights = self.causes.draw(
             trials, [self.countings[aim].parts for aim in aims], rng
         )
-        return inputs, trials.errors, log_weights - log_chances
+        return inputs, trials.errors, log_weights + of_phases - log_chances

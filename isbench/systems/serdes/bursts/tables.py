@@ -27,19 +27,20 @@ class Taps(NamedTuple):
 
 
 class Timing(NamedTuple):
-    """The jitter, in cells."""
+    """The jitter that each decision draws for itself, in cells."""
 
     signs: Floats  # of the deterministic part
     lows: Floats  # of the random part, in deviations
     widths: Floats
     logs: Floats  # of the cells' chances
-    places: Floats  # among the nodes
+    lates: Floats  # at their middles
+    nodes: Floats  # the whole jitter, at which there are tables
 
 
 class Chain(NamedTuple):
     """Arrays by lag begin with the next decision."""
 
-    logs: Floats  # [offset, sent, decided]
+    logs: Floats  # [swing, offset, sent, decided]; swing 0 is the mean over a sinusoid's phase
     start: float  # of the offsets
     step: float
     values: Floats
