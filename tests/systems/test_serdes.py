@@ -117,7 +117,7 @@ COMBINATIONS = {
                 "sinusoidal": {"amplitude": 0.3, "period": 130},
             }
         },
-        {"sigma": 0.27},
+        {"sigma": 0.36},
     ),
     "three levels": ({"levels": 3, "precoding": True}, {"sigma": 0.36}),
     "an inverting channel": (CODED | {"channel": [-0.05, -1, -0.6, -0.08]}, {"sigma": 0.27}),

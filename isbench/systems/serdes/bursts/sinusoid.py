@@ -63,7 +63,8 @@ class Phases:
         """From [trial, node] of the chance of failing: phases, their nodes, and log weights."""
         count, nodes = failing.shape
         if nodes == 1:
-            phases = rng.random(count) if self.sequence.line.jitter.swing else np.zeros(count)
+            phases: Floats = np.zeros(count)
+            phases += rng.random(count) if self.sequence.line.jitter.swing else 0
             return phases, np.zeros(count, dtype=np.intp), np.zeros(count)
         middles, places = (np.arange(_CELLS) + 0.5) / _CELLS, np.arange(nodes) / nodes
         logs = np.array(
