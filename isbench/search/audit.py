@@ -29,6 +29,7 @@ from isbench.smc.paths import Splitting
 _SILENCE = 3  # times the probes that it took to find a way
 # A way with few causes must be met so often again, in at most so many times the probes.
 _MET_AGAIN, _PATIENCE, _FEW = 6, 15, 16
+_UNEVEN_FIT = 15  # relative variance
 _NEW = 0.3  # share of its mass, below which a way is only the edge of known ones
 _NOTICED = 0.6  # chance that a probe in a new way is followed, since it may fail in a known one too
 _TRIAGE = 3  # cycles, in which most failures turn out to be of a known way
@@ -89,7 +90,10 @@ class Audit:
             self.owed |= Counter(probes.shared_out(self._batch)) + Counter(images=self._batch)
             if way.met_by in probes.KINDS and way.new > _NEW:
                 drawn, most = self.drawn[way.met_by], self.effort.probes[1]
-                self.owed[way.met_by] = min(_SILENCE * drawn, most)
+                # A poor fit may have left out some of its way's modes.
+                least = self.effort.probes[0] // 2 * (way.variation > _UNEVEN_FIT)
+                owed = min(max(_SILENCE * drawn, least), most)
+                self.owed[way.met_by] = max(self.owed[way.met_by], owed)
                 if way.few <= _FEW and way.new > 1 - _NEW and way.met_by not in probes.FROM_KNOWN:
                     self._narrow[way] = drawn + min(_PATIENCE * drawn, most)
 

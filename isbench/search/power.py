@@ -22,6 +22,8 @@ from isbench.search.ways import Cover
 _SHARES = (0.01, 0.2)  # of the rate; the second for the kinds that are hard to meet
 _PLANTED, _POWER = 20, 0.9  # ways of each kind; and the share of them that must be met
 _WORTH_PROBING = 0.5  # the power that further probes must promise
+_UNEVEN, _FEW_TAPS = 2.0, 16  # kurtosis of a probe, which is 3 in loud noise; and where any will do
+_SOUGHT = 0.98  # the power that probes go on to, for a way behind a known one
 _BITS = 8  # symbols of a pattern
 
 
@@ -71,10 +73,13 @@ def _peaks(inputs: tuple[int, int], rest: float | None = None) -> _Kind:
 
 def _filter(inputs: tuple[int, int]) -> _Kind:
     def chance(sizes: Floats, level: float) -> Floats:
-        """The share of a sphere beyond a plane, by Fisher's normal approximation."""
-        inside = np.maximum(1 - level**2 / (_energy(sizes) + 1e-30), 0)
+        """The share of a sphere beyond a plane, by Fisher's normal approximation. That is a mean
+        over all taps, and many inputs of one size reach only the rare taps that are as even."""
+        count, energy = sizes.shape[-1], _energy(sizes) + 1e-30
+        uneven = count * _energy(sizes * sizes) > _UNEVEN * energy**2 * (count > _FEW_TAPS)
+        inside = np.maximum(1 - level**2 / energy, 0) * uneven
         with np.errstate(divide="ignore"):
-            return special.ndtr(-np.sqrt(-(sizes.shape[-1] - 1.4) * np.log(inside))) * (inside > 0)
+            return special.ndtr(-np.sqrt(-(count - 1.4) * np.log(inside))) * (inside > 0)
 
     def failing(values: Floats, level: float) -> Floats:
         return values - values.mean(axis=1, keepdims=True) + level / math.sqrt(values.shape[1])
@@ -133,7 +138,7 @@ class _Planted:
         return self.kind.level(rate * 2**self.kind.bits, self.inputs.shape[1])
 
     def see(self, sizes: Floats, cover: Cover, notice: float, probe: str, drawn: int) -> None:
-        kind, unmet = self.kind, np.exp(-self._all_hits[0]) > (1 - _POWER) / 4
+        kind, unmet = self.kind, np.exp(-self._all_hits[0]) > 1 - _SOUGHT
         hits = self.hits.setdefault(probe, 0 * self._all_hits)
         self.drawn[probe] += drawn
         if (own := sizes[:, self.inputs[unmet]]).size:
@@ -149,7 +154,7 @@ class _Planted:
             np.c_[:_PLANTED],
             np.exp(-self._all_hits[_SHARES.index(share)]),
         )
-        if misses.mean() <= 1 - _POWER:
+        if misses.mean() <= 1 - _SOUGHT:
             return misses
         normals = rng.standard_normal((_PLANTED, self.space.size))
         failing = self.kind.failing(normals[rows, self.inputs], self._level(share, cover))
@@ -159,20 +164,16 @@ class _Planted:
     def is_met(self, share: float, cover: Cover) -> bool:
         return bool(self._misses(share, cover).mean() <= 1 - _POWER)
 
-    def best_probe(self, share: float, cover: Cover, more: int) -> str | None:
+    def best_probe(self, share: float, cover: Cover, more: int, power: float) -> str | None:
         """Of which so many more would meet these ways, unless they are met or out of reach."""
-        if (
-            more <= 0
-            or not self.hits
-            or (misses := self._misses(share, cover)).mean() <= 1 - _POWER
-        ):
+        if more <= 0 or not self.hits or (misses := self._misses(share, cover)).mean() <= 1 - power:
             return None
         gains = {
             k: own[_SHARES.index(share)] * more / max(self.drawn[k], 1)
             for k, own in self.hits.items()
         }
         left, probe = min((np.mean(misses * np.exp(-own)), probe) for probe, own in gains.items())
-        return probe if left < min(1 - _WORTH_PROBING, misses.mean() - 0.02) else None
+        return probe if left < min(1 - _WORTH_PROBING, 0.8 * misses.mean()) else None
 
 
 class Power:
@@ -207,10 +208,12 @@ class Power:
         """The kinds of probe that are worth making. Only a way with much of the rate is worth a
         long audit."""
         (least, most), (slight, heavy) = effort.probes, _SHARES
-        wants = [(one, slight, min(2 * least, most)) for one in self._at_random]
-        wants += [(one, heavy, most) for one in self._at_random]
-        wants += [(one, heavy, effort.behind_a_way) for one in self._beside.values()]
-        probes = (one.best_probe(share, cover, limit - spent) for one, share, limit in wants)
+        wants = [(one, slight, min(2 * least, most), _POWER) for one in self._at_random]
+        wants += [(one, heavy, most, _POWER) for one in self._at_random]
+        wants += [(one, heavy, effort.behind_a_way, _SOUGHT) for one in self._beside.values()]
+        probes = (
+            one.best_probe(share, cover, limit - spent, power) for one, share, limit, power in wants
+        )
         return {probe for probe in probes if probe}
 
     def statement(self, cover: Cover) -> str:

@@ -28,6 +28,8 @@ _WORTH_A_ROUND = 6  # times its draws, in decisions still to come
 # A rough fit has heavy weights, and a short estimate would not meet them. So a fit is made as good
 # as this precision needs, however little the estimate itself asks.
 _LOOSEST = 0.02
+# Weights so far below the rate are light, though a fit flatters the failures that it was made to.
+_LIGHT = math.log(100)
 
 
 @dataclass
@@ -85,7 +87,7 @@ class Refiner:
             heavy = math.inf
             if known and way.law and measured.effective < 20:
                 heavy = log_heavy(way.law, known)
-            if measured.log_rate < heavy < min(self.cover.log_limit - 5, measured.log_rate + 7):
+            if measured.log_rate < heavy < min(self.cover.log_rate - _LIGHT, measured.log_rate + 7):
                 log_mass = max(measured.log_rate, heavy - math.log(POOR / 2))
                 return replace(way, log_mass=log_mass, variation=math.expm1(heavy - log_mass))
             if cloud:

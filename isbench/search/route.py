@@ -39,6 +39,7 @@ from isbench.search.hinted import by_hints
 from isbench.search.refine import POOR
 from isbench.search.ways import Cover, Way
 
+_EACH = 500  # effective failures of each way, since a poor fit's tail shows late
 _REST_OF_THE_ROUTE = 60_000  # decisions, about: for the audit and the estimate
 
 
@@ -128,12 +129,11 @@ class Route:
         if searched is None:
             assert reach is not None
             variation = reach.measured.variation
+            settled = max(CONFIRMED_ERRORS * (1 + variation), self.fitter.cover.draws_for(_EACH))
             found = self.family.found(reach.blend.parts).but(
                 variation=variation,
                 missed=min(verdict.missed, reach.tolerated),
-                planned=math.ceil(
-                    max(reach.planned, min(CONFIRMED_ERRORS * (1 + variation), ample))
-                ),
+                planned=math.ceil(max(reach.planned, min(settled, ample))),
                 least=None if verdict.strays is None else math.ceil(verdict.decisions),
             )
             searched = Searched(found, {"route": route})

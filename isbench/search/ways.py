@@ -16,7 +16,7 @@ AMPLE = 300  # effective failures for a fit; weights are flattened until so many
 BELIEVED = 40  # effective failures, for a variance to be believed
 _MOST_KEPT, _MOST_ENTRIES = 3_000, 2**22  # of a cloud
 _EVEN_SHARE = 0.1  # of the draws go to all ways alike, since a way's mass may be far too low
-_SLIGHT = math.log(500)  # a way with so much less than the rate
+_SLIGHT, _HEAVY = math.log(500), math.log(20)  # a way with so much less than the rate
 _WELL_COVERED = 10  # times the mean weight of the failures
 
 
@@ -176,6 +176,12 @@ class Cover:
     @property
     def variation(self) -> float:
         return max(float(self._spreads.sum()) ** 2 - 1, 0.0)
+
+    def draws_for(self, effective: float) -> float:
+        """Of the blend, in which each way that matters gives so many effective failures."""
+        pairs = zip(self.fitted, self.blend.shares if self.blend else [], strict=True)
+        heavy = (pair for pair in pairs if pair[0].log_gain > self.log_rate - _HEAVY)
+        return max((effective * (1 + way.variation) / share for way, share in heavy), default=0)
 
     @property
     def log_limit(self) -> float:
