@@ -88,7 +88,7 @@ class PointRun:
         tuned, target = Tuned(model, counting(model), Searched(Found.of())), settings.target
         prepared = Prepared(settings, tuned, None, 0, 0.0, self._key, glance=True)
         most = min(_GLANCE_AT_A_CODE if model.narrow else _GLANCE, target.max_decisions // 10)
-        estimate = self._estimate(prepared, Budget.starting_now(most, target.max_seconds / 10))
+        estimate = self._estimate(prepared, Budget.starting_now(most, target.max_seconds))
         if estimate is None or not estimate.tally.countable:
             return Point(plain(self.job.parameters), "interrupted")
         if estimate.tally.errors < _SEEN or estimate.needed > _CHEAP:

@@ -73,9 +73,9 @@ class Audit:
 
     def _with_more(self, chains: Chains, cover: Cover) -> Chains:
         """Copies of one or two chains would show a fit only some of a way's modes."""
-        rows = min(_SILENCE * self.drawn.total(), self.effort.probes[0] // 2)
         if len(chains) >= self.effort.chains // 4:
             return chains
+        rows = min(_SILENCE * self.drawn.total(), self.effort.probes[0] // 2)
         return chains + self._probed(cover, probes.shared_out(rows))
 
     def begin_again(self) -> None:
