@@ -29,7 +29,15 @@ from isbench.report.crossing import crossings
 
 SEEDS = range(FIRST_SEED, FIRST_SEED + 200)
 COMPARED = 40  # of them also run straight
-LONG_EXAMPLES = ("ldpc-tanner", "nr", "polar")  # that take over 10 s
+LONG_EXAMPLES = (
+    "ldpc",
+    "ldpc-tanner",
+    "nr",
+    "polar",
+    "serdes",
+    "lane-jitter",
+    "lane-multiplex",
+)  # that take over 10 s
 
 
 def packet(x):
@@ -135,7 +143,7 @@ def crossing():
 def forecasts():
     """The forecasts of each long estimate's time, from its first half second on, over that time."""
     table = Table("example", "point", "seconds", "first forecast ÷ that", "least", "most")
-    for name in LONG_EXAMPLES:
+    for name in [name for name in LONG_EXAMPLES if name in sys.argv] or LONG_EXAMPLES:
         sweep, seen = SweepRun(load(CONFIGS / f"{name}.toml", {"target.max_seconds": 600})), []
         sweep.watch = lambda index, progress, seen=seen: seen.append((index, progress))
         sweep.run()
@@ -146,7 +154,7 @@ def forecasts():
                 ratios = [
                     (one.seconds - begun + one.seconds_left) / point.seconds.estimate
                     for one in own
-                    if one.seconds > begun + 0.5
+                    if one.seconds > begun + 0.5 and one.seconds_left < np.inf
                 ]
                 cells = (f"{one:.2f}" for one in (ratios[0], min(ratios), max(ratios)))
                 met = 0.5 <= min(ratios) <= max(ratios) <= 2

@@ -13,7 +13,11 @@ from operator import add
 import numpy as np
 
 from isbench.arrays import Floats
-from isbench.estimation.diagnostics import Diagnostics
+from isbench.estimation.diagnostics import (
+    SETTLED_EFFECTIVE_ERRORS,
+    SETTLED_VARIANCE_OF_VARIANCE,
+    Diagnostics,
+)
 from isbench.estimation.estimate import Estimate, Mapper, in_time
 from isbench.estimation.progress import RunSoFar
 from isbench.estimation.sampler import Batch, Sampler, chunk_rows
@@ -126,9 +130,13 @@ class Estimator:
         rows = tally.rows * (tally.relative_error / self.target.precision) ** 2
         if not (self.sampler.plain and tally.probability):
             each = tally.rows * tally.squares / tally.total**2  # rows, for an effective error
-            rows = max(
-                rows, min(_CONFIRMING * rows, CONFIRMED_ERRORS * each), _FIRST_AUDITED * each
-            )
+            if self.plan.audited:
+                rows = max(
+                    rows, min(_CONFIRMING * rows, CONFIRMED_ERRORS * each), _FIRST_AUDITED * each
+                )
+            elif tally.central[1] > 1e-24 * tally.squares:
+                unsettled = tally.central[3] / tally.central[1] ** 2 / SETTLED_VARIANCE_OF_VARIANCE
+                rows = max(rows, SETTLED_EFFECTIVE_ERRORS * each, unsettled * tally.rows)
         rows = max(rows, tally.rows + pending)
         return max(rows * self.sampler.model.draws, self.plan.least, self.plan.planned)
 

@@ -190,12 +190,16 @@ class PointRun:
     def _estimate(self, prepared: Prepared, budget: Budget) -> Estimate | None:
         started, target = time.perf_counter() - prepared.begun.seconds, prepared.settings.target
 
+        first = list[tuple[float, int]]()  # its batch also pays for a proposal's tables
+
         def report(estimate: Estimate) -> None:
             seconds = time.perf_counter() - started
+            first.extend([(seconds, estimate.decisions)] * (not first))
             so_far = partial(record, self.job.parameters, prepared, estimate, seconds)
-            left = seconds * (estimate.needed / estimate.decisions - 1)
+            stage, left = "first look" if prepared.glance else "estimate", math.inf
+            if (since := estimate.decisions - first[0][1]) and not prepared.glance:
+                left = (seconds - first[0][0]) / since * (estimate.needed - estimate.decisions)
             spent = prepared.decisions + estimate.decisions, prepared.seconds + seconds
-            stage, left = ("first look", math.inf) if prepared.glance else ("estimate", left)
             self.watch(Progress(stage, *spent, estimate.tally.mean, left, so_far))
 
         stream, begun = self._stream(_ESTIMATE), prepared.begun.runs

@@ -1,5 +1,6 @@
 """Runs the points of an experiment, one after another or side by side."""
 
+import math
 import queue
 import threading
 import time
@@ -237,7 +238,8 @@ def _begin_on_a_worker(job: Job) -> Point | Prepared:
 
     def watch(progress: Progress) -> None:
         seconds = time.perf_counter() - started
-        if progress.so_far and seconds > _GLIMPSE and seconds + progress.seconds_left > _QUICK:
+        left = progress.seconds_left if progress.seconds_left < math.inf else 0
+        if progress.so_far and seconds > _GLIMPSE and seconds + left > _QUICK:
             raise _TooLong
 
     prepared = PointRun(job).prepare()

@@ -83,5 +83,5 @@ def test_a_codes_carried_point_agrees_with_counting():
 
     carried, _ = run([5.0, 5.5])
     assert routes([carried]) == ["carried"]
-    assert carried.decisions.search < 10_000
+    assert carried.decisions.search < 40_000  # of which its first look counts 30,000
     assert_agree(carried, *run([5.0], biasing={"kind": "none"}, target={"precision": 0.15}))

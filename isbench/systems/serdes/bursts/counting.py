@@ -9,6 +9,7 @@ from isbench.arrays import Floats, Ints
 from isbench.systems.serdes.window import Window
 
 _ALL_KEPT, _THINNING = 24, 1.04  # periods before the end; and the ratio between those kept earlier
+_ROUND_THE_END = 1 / 16  # beside other errors; a power of two, so that certain hits sum to just 1
 
 
 class Counting(NamedTuple):
@@ -72,8 +73,13 @@ def counting_of(window: Window, owners: Ints, levels: int, precoding: bool) -> C
     flags = 1 << max(len(kind.before) for kind in numbers)
     moves = np.array([[kind.moved(*own) for own in np.ndindex(flags, hits)] for kind in numbers])
     after, added = moves.reshape(-1, flags, hits, 2).transpose(3, 0, 1, 2).copy()
-    by_difference = parts[:, meant, (meant - meant[:, None]) % levels]
-    chances = np.ascontiguousarray((by_difference[..., None] == np.arange(hits)).mean(axis=2))
+    delivered = (meant - meant[:, None]) % levels  # [difference, level meant]
+    # Without precoding, a small error cannot go round from one end of the levels to the other.
+    shares = np.where(precoding | (np.abs(delivered - meant) <= levels / 2), 1, _ROUND_THE_END)
+    marks = parts[:, meant, delivered, None] == np.arange(hits)
+    chances = np.ascontiguousarray(
+        (marks * shares[..., None]).sum(axis=2) / shares.sum(axis=1)[:, None]
+    )
     needed = window.corrects + 1
     return Counting(kinds, parts, chances, after, added, needed, int(precoding), _rows(window))
 
