@@ -1,4 +1,4 @@
-"""A synthetic backplane and its aggressor. `python -m benchmarks.channels` writes the examples'."""
+"""A synthetic backplane and its aggressors. Run it to write the examples' files."""
 
 import numpy as np
 
@@ -17,6 +17,11 @@ def line(frequencies, delay=2e-9, skin=0.25, dielectric=0.085):
 
 def coupling(frequencies):
     return 0.004j * frequencies / 1e9 * line(frequencies)
+
+
+def near_coupling(frequencies):
+    """It meets little of the line's loss."""
+    return 0.0002j * frequencies / 1e9 * line(frequencies, 0.5e-9, 0.1, 0.05)
 
 
 def four_ports(response, across=0.0):
@@ -48,6 +53,7 @@ def examples():
     return {
         "backplane.s4p": ("a lossy differential pair", four_ports(line(FREQUENCIES), 0.02)),
         "neighbour.s4p": ("far-end crosstalk into it", four_ports(coupling(FREQUENCIES))),
+        "near-end.s4p": ("near-end crosstalk into it", four_ports(near_coupling(FREQUENCIES))),
     }
 
 

@@ -126,7 +126,8 @@ def plot(
         typer.Option(metavar="FILE", help="A .png, .svg or .pdf; beside the result by default."),
     ] = None,
     view: Annotated[
-        str, typer.Option(metavar="NAME", help="rates, search, pulse, bathtub, bursts or fec.")
+        str,
+        typer.Option(metavar="NAME", help="rates, search, pulse, bathtub, bursts, symbols or fec."),
     ] = "rates",
     search: Annotated[bool, typer.Option("--search", help="The same as --view search.")] = False,
     overlay: Annotated[

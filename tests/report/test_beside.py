@@ -39,13 +39,13 @@ def test_a_code_shows_its_bit_errors_and_its_sets(cli, here):
 def test_a_serdes_link_has_its_views(cli, here):
     assert cli("run", SAMPLES / "serdes.toml", "--plot").exit_code == 0
     assert {path.name for path in here.glob("results/*.png")} == {
-        f"serdes{view}.png" for view in ("", ".pulse", ".bathtub", ".bursts", ".fec")
+        f"serdes{view}.png" for view in ("", ".pulse", ".bathtub", ".bursts", ".fec", ".symbols")
     }
     assert cli("plot", "results/serdes.json", "--view=fec", "--out=fec.svg").exit_code == 0
     assert "binomial formula" in (here / "fec.svg").read_text()
 
 
-@pytest.mark.parametrize("view", ["pulse", "bathtub", "bursts", "fec", "eye"])
+@pytest.mark.parametrize("view", ["pulse", "bathtub", "bursts", "symbols", "fec", "eye"])
 def test_a_view_with_nothing_to_draw_says_so(cli, view):
     done = cli("plot", SAMPLES / "code.json", "--view", view, "--out=a.png")
     assert (done.exit_code, "Traceback" in done.stderr) == (2, False)

@@ -7,6 +7,7 @@ from scipy import integrate, optimize
 import isbench
 from benchmarks import exact
 from benchmarks.exact import Q
+from isbench.systems.serdes.converter import Adc
 from tests.support import assert_right, model_of, point
 
 CTLE = {"dc_gain_db": -6, "zero": 4e9, "poles": [8e9, 20e9]}
@@ -74,6 +75,17 @@ def test_a_receiver_takes_the_best_of_its_settings():
     for keys in ({"ctle.dc_gain_db": gains}, {"ctle": {"dc_gain_db": gains}}):
         found = details(system | {"tune": keys | {"ffe": ffes, "phase": phases}})
         assert (found["slicer_snr_db"], *found["tuned"].values()) == best
+
+
+def test_a_converter_limits_the_gain_that_a_receiver_takes():
+    system = LOSSY | {"dfe": 1, "tune": {"ctle.dc_gain_db": [-18, -12, -6, 0]}}
+    assert details(system)["tuned"] == {"ctle.dc_gain_db": 0}
+    limited = details(system | {"adc": {"bits": 6, "full_scale": 0.8}})
+    assert limited["tuned"]["ctle.dc_gain_db"] in (-12, -6)
+    rng, taps, values = np.random.default_rng(0), 0.8 ** np.arange(40), np.array([-3, -1, 1, 3])
+    samples = rng.choice(values, (200_000, 40)) @ taps + rng.normal(0, 0.5, 200_000)
+    cut = np.mean(np.maximum(np.abs(samples) - 6, 0) ** 2)
+    assert Adc(bits=8, full_scale=6).clipping(taps, values, 0.25) == pytest.approx(cut, rel=0.04)
 
 
 def test_a_tuned_phase_retrains_the_feedback():

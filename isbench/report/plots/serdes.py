@@ -59,7 +59,7 @@ def draw_pulses(figure: Figure, results: Titled) -> None:
         if feedback:
             left = cursors[1 - start :][: len(feedback)] - feedback
             places = 1 + np.arange(len(feedback))
-            axes.plot(places, left, "x", color=look(2)["color"], label="left by the DFE")
+            axes.plot(places, left, "x", color=look(2)["color"], label="left by the detector")
         axes.set(title=literal(label) if len(shown) > 1 else "", ylabel="pulse response")
     panels[0].legend()
     panels[-1].set_xlabel("symbols after the cursor")
@@ -83,6 +83,28 @@ def draw_bursts(figure: Figure, results: Titled) -> None:
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     if len(shown) > 1:
         axes.legend()
+
+
+def histograms(results: Titled) -> list[tuple[str, dict[str, list[float]]]]:
+    found = _labelled(results, "wrong_symbols")
+    return _thinned([(label, at.details["wrong_symbols"]) for label, at, _ in found], _MOST_LINES)
+
+
+def draw_histograms(figure: Figure, results: Titled) -> None:
+    axes, shown = figure.subplots(), histograms(results)
+    for number, (label, own) in enumerate(shown):
+        shares, errors = np.array(own["shares"]), np.array(own["standard_errors"])
+        seen, style = np.flatnonzero(shares), look(number)
+        spread = shares[seen] * np.expm1(np.outer([-2, 2], errors[seen] / shares[seen]))
+        axes.errorbar(seen, shares[seen], np.abs(spread), label=literal(label, 48), **style)
+    axes.set(yscale="log", xlabel="wrong symbols in a codeword", ylabel="share of codewords")
+    axes.set_title(literal(results[0][0]) if len(results) == 1 else "")
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    if len(lasts := {len(own["shares"]) - 1 for _, own in shown}) == 1:
+        last = lasts.pop()
+        axes.axvspan(last - 0.5, last + 0.5, color="0.9", label="lost: so many or more", zorder=0)
+        axes.set_xlim(-0.5, last + 0.5)
+    axes.legend()
 
 
 def corrected(results: Titled) -> dict[tuple[str, str], list[Point]]:

@@ -28,6 +28,9 @@ VIEWS = {
     "pulse": _View(serdes.draw_pulses, serdes.pulses, "has no pulse; only a pam system has one"),
     "bathtub": _View(rates.draw_bathtub, rates.sweeps_phase, "has no sweep of system.phase"),
     "bursts": _View(serdes.draw_bursts, serdes.bursts, 'has no bursts; set feedback = "decided"'),
+    "symbols": _View(
+        serdes.draw_histograms, serdes.histograms, 'has no codewords; set measure = "codeword"'
+    ),
     "fec": _View(
         serdes.draw_corrected, serdes.corrected, 'has no rate after FEC; set measure = "codeword"'
     ),

@@ -50,9 +50,9 @@ class Eye:
 
     @staticmethod
     def suffices(line: Line) -> bool:
-        """Whether a decision's errors depend on one noise sample and one set of taps."""
+        """Whether errors after right feedback depend on one noise sample and one set of taps."""
         one_sample = line.colour.tolist() == [1] or isinstance(line.law, Gaussian)
-        return one_sample and not (line.echoes.size or line.precoding or line.jitter.present)
+        return one_sample and not (line.precoding or line.jitter.present)
 
     @classmethod
     def of(cls, line: Line, gray: bool) -> "Eye":

@@ -22,7 +22,7 @@ def pulse_facts(received: Pulse, line: Line) -> dict[str, Any]:
 
     def shown(pulse: Pulse, phase: float) -> list[float]:
         places = pulse.centre + (times + phase) * pulse.per_symbol
-        return _rounded(np.interp(places, np.arange(pulse.samples.size), pulse.samples, 0, 0))
+        return rounded(np.interp(places, np.arange(pulse.samples.size), pulse.samples, 0, 0))
 
     return {
         "cursor": float(line.taps()[line.pulse.lead]),
@@ -31,7 +31,7 @@ def pulse_facts(received: Pulse, line: Line) -> dict[str, Any]:
             "samples_per_symbol": every,
             "channel": shown(received, 0.0),
             "equalized": shown(line.pulse, line.phase),
-            "feedback": _rounded(line.feedback[:_MOST_CANCELLED]),
+            "feedback": rounded(line.feedback[:_MOST_CANCELLED]),
         },
     }
 
@@ -41,8 +41,8 @@ def with_bursts(facts: dict[str, Any], kinds: Mapping[int, float]) -> dict[str, 
         return facts
     shares = burst_shares(dict(kinds))
     mean = float(shares @ np.arange(1, shares.size + 1))
-    return facts | {"bursts": {"mean": mean, "shares": _rounded(shares)}}
+    return facts | {"bursts": {"mean": mean, "shares": rounded(shares)}}
 
 
-def _rounded(values: Floats) -> list[float]:
+def rounded(values: Floats) -> list[float]:
     return [float(f"{value:.5g}") for value in values]

@@ -1,4 +1,4 @@
-"""All that lies between the symbols sent and the slicer's decisions."""
+"""All that lies between the symbols sent and the detector."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,7 +11,6 @@ from isbench.noise.gaussian import Gaussian
 from isbench.systems.nonlinearity import Curve
 from isbench.systems.serdes.keys import Jitter
 from isbench.systems.serdes.pulse import FARTHEST, Pulse
-from isbench.systems.serdes.slicer import Slicer
 
 COLOUR_SPAN = 512  # samples, over which the noise's correlation is followed
 _NEGLIGIBLE = 1e-7  # of a noise filter's first tap
@@ -19,14 +18,13 @@ _NEGLIGIBLE = 1e-7  # of a noise filter's first tap
 
 @dataclass(frozen=True, eq=False)
 class Line:
-    """The slicer sees curve(taps · data + crosstalk − feedback) + colour · white noise."""
+    """A slicer sees curve(taps · data + crosstalk − feedback) + colour · white noise."""
 
     values: Floats  # of the levels
     pulse: Pulse  # after every linear equalizer
     phase: float
     jitter: Jitter
     limits: Floats  # [feedback tap, low or high], as shares of the cursor
-    decided: bool  # whether the feedback is of the slicer's own decisions
     precoding: bool
     crosstalk: tuple[Floats, ...]  # each aggressor's taps, on symbols of the same values
     curve: Curve
@@ -38,21 +36,15 @@ class Line:
     def centres(self) -> Floats:
         return self.curve(self.pulse.cursor * self.values)
 
-    @cached_property
-    def slicer(self) -> Slicer:
-        """With a stratum for each level."""
-        levels = np.arange(self.values.size)
-        return Slicer.between(self.centres, False, levels, 0 * levels)
+    @property
+    def step(self) -> float:
+        """Between two levels, as they are sent."""
+        return float(self.values[1] - self.values[0])
 
     @cached_property
     def feedback(self) -> Floats:
-        """The DFE's taps, as set at phase 0."""
+        """The taps after the cursor that the detector knows, as set at phase 0."""
         return feedback_of(self.pulse, self.limits)
-
-    @cached_property
-    def echoes(self) -> Floats:
-        """What a decision one level too low adds to each of the next samples."""
-        return np.trim_zeros(self.feedback * self.decided, "b") * (self.values[1] - self.values[0])
 
     @property
     def jitter_reach(self) -> float:

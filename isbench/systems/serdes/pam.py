@@ -18,19 +18,23 @@ from isbench.noise.gaussian import Gaussian
 from isbench.spec import Flag, Real, Word
 from isbench.systems.nonlinearity import IDENTITY, Nonlinearity
 from isbench.systems.serdes import facts
-from isbench.systems.serdes.bursts.proposal import MOST_LEVELS, MOST_OPEN, Bursts
+from isbench.systems.serdes.bursts.proposal import Bursts
+from isbench.systems.serdes.converter import Converter
+from isbench.systems.serdes.detectors.feedback import Feedback
+from isbench.systems.serdes.detectors.viterbi import MOST_BRANCHES, Viterbi
 from isbench.systems.serdes.eye import Eye
+from isbench.systems.serdes.histogram import wrong_symbols
 from isbench.systems.serdes.keys import Code, Jitter, code_of
 from isbench.systems.serdes.line import COLOUR_SPAN, Line, minimum_phase
-from isbench.systems.serdes.receiver import Equalized, Receiver
-from isbench.systems.serdes.sequence import Sequence, settling_time
+from isbench.systems.serdes.receiver import Receiver
+from isbench.systems.serdes.sequence import AnySequence, Sequence
 from isbench.systems.serdes.window import Window
 
 _AFTER_FEC = ("codeword", "block", "post-fec-ber")
 
 
 class Pam(Receiver):
-    """Levels ±1, ±3, … times the amplitude, through a channel and its equalizers, to a slicer."""
+    """Levels ±1, ±3, … times the amplitude, through a channel and its equalizers, to a detector."""
 
     kind: Literal["pam"] = "pam"
     measure: Annotated[Literal["ser", "ber", "codeword", "block", "post-fec-ber"], Word] = "ser"
@@ -45,52 +49,81 @@ class Pam(Receiver):
     def _with_feedback(self) -> Self:
         """After FEC, bursts are what sets the rate. It stays a default, and is written as one."""
         if self.feedback is None:
-            vars(self)["feedback"] = "decided" if self.measure in _AFTER_FEC else "correct"
+            vars(self)["feedback"] = (
+                "decided" if self.mlse or self.measure in _AFTER_FEC else "correct"
+            )
         return self
 
-    def _noise(self, noise: Noise, equalized: Equalized) -> tuple[Distribution, Floats]:
-        """The law of white samples, and the filter that makes the slicer's noise of them."""
-        law, taps = self.noise_block(noise, 1).distribution, np.trim_zeros(equalized.taps)
-        alone = self.rx_ffe is None and not (self._spans_time or self.further_noises)
+    def _noise(self, noise: Noise, taps: Floats, further: Floats) -> tuple[Distribution, Floats]:
+        """The law of white samples, and the filter that makes of them the noise after some taps.
+        `further` is the autocorrelation of other noise before those."""
+        law, taps = self.noise_block(noise, 1).distribution, np.trim_zeros(taps)
+        alone = self.rx_ffe is None and not (self._spans_time or further.any())
         if alone or not isinstance(law, Gaussian):
             return law, taps
         colour = noise.colour(COLOUR_SPAN)
         correlations = None if colour is None else colour @ colour[0]
-        if not self.further_noises:
+        if not further.any():
             return minimum_phase(law, taps, correlations)
-        if self.nonlinearity:
-            raise Refusal(
-                f"system.{self.further_noises[0]}",
-                "would pass the nonlinearity, and isbench adds all noise after that; remove one",
-            )
         own = np.eye(1, COLOUR_SPAN)[0] if correlations is None else correlations
-        products = law.sigma**2 * own + equalized.further
+        products = law.sigma**2 * own + further
         return minimum_phase(
             Gaussian(math.sqrt(products[0]), law.centre), taps, products / products[0]
         )
 
     @property
     def _spans_time(self) -> bool:
-        return self.feedback == "decided" or self.precoding or self.measure in _AFTER_FEC
+        bursts = self.feedback == "decided" or self.precoding
+        return bursts or self.adc is not None or self.measure in _AFTER_FEC
 
     def line(self, noise: Noise) -> Line:
         equalized = self.equalized(noise)
+        if self.nonlinearity and (keys := self.further_noises + ["adc"] * bool(self.adc)):
+            raise Refusal(
+                f"system.{keys[0]}",
+                "comes before rx_ffe and the nonlinearity after it, where isbench has the noise "
+                "still apart from the signal; remove one",
+            )
         line = Line(
-            self.amplitude * np.arange(1 - self.levels, self.levels, 2),
+            self.values,
             equalized.pulse,
             self.phase,
             self.jitter or Jitter(),
             self.tap_limits,
-            self.feedback == "decided",
             self.precoding,
             equalized.crosstalk,
             self.nonlinearity or IDENTITY,
-            *self._noise(noise, equalized),
+            *self._noise(noise, equalized.taps, equalized.further + self.rounding),
             tuple(equalized.warnings),
         )
         if np.unique(line.centres).size < self.levels or not np.isfinite(line.centres).all():
             raise Refusal("system.nonlinearity", "should keep the levels apart, and finite")
         return line
+
+    def _converter(self, noise: Noise, line: Line) -> Converter | None:
+        if self.adc is None:
+            return None
+        equalized = self.equalized(noise)
+        pulse, crosstalk = equalized.arriving
+        law, colour = self._noise(noise, np.ones(1), equalized.further)
+        front = replace(
+            line, pulse=pulse, limits=line.limits[:0], crosstalk=crosstalk, law=law, colour=colour
+        )
+        main = (line.pulse.centre - pulse.centre) // pulse.per_symbol
+        return Converter(self.adc, front, equalized.taps, main)
+
+    def _detector(self, line: Line) -> Feedback | Viterbi:
+        if not self.mlse:
+            return Feedback(line, self.feedback == "decided")
+        if self.feedback == "correct":
+            raise Refusal("system.feedback", "is for a DFE; a Viterbi detector has only its own")
+        if (branches := self.levels ** (self.mlse + 1)) > MOST_BRANCHES:
+            raise Refusal(
+                "system.mlse",
+                f"gives a trellis of {branches:,} branches, and the limit is {MOST_BRANCHES:,}; "
+                "leave more of the taps to rx_ffe",
+            )
+        return Viterbi(line, self.mlse)
 
     def _check_measure(self) -> None:
         if self.measure != "ser" and self.levels & (self.levels - 1):
@@ -117,46 +150,45 @@ class Pam(Receiver):
     def build(self, noise: Noise) -> Model:
         self._check_measure()
         line = self.line(noise)
+        detector, converter = self._detector(line), self._converter(noise, line)
         details = partial(
             facts.with_bursts, self._facts(line) | self.tuning_facts(self.equalized(noise))
         )
         if self.fec is None or self.measure not in _AFTER_FEC:
-            return replace(_before_fec(line, self.measure), details=details)
-        window = Window.of_code(
-            self.levels, self.measure, settling_time(line), code := code_of(self.fec)
-        )
-        companion = "ber", partial(_uncorrected, line, details)
-        model = replace(_in_time(line, window), details=details, companion=companion)
-        together = math.ceil(code.multiplex / code.interleave)
-        return model if together <= MOST_OPEN else replace(model, tailored=None)
+            return _before_fec(detector, converter, self.measure, details)
+        margins = detector.settling_time(), detector.delay
+        window = Window.of_code(self.levels, self.measure, margins, code_of(self.fec))
+        companion = "ber", partial(_before_fec, detector, converter, "ber", details)
+        sequence = Sequence(detector, converter, window)
+        survey = partial(wrong_symbols, sequence)
+        return replace(_in_time(sequence), details=details, companion=companion, survey=survey)
 
     def _facts(self, line: Line) -> dict[str, Any]:
         pulse, of_file = self.unequalized
         code = {"fec": code_of(self.fec).model_dump()} if self.fec else {}
-        feedback = {"feedback": self.feedback} if line.feedback.any() else {}
-        return facts.pulse_facts(pulse, line) | of_file | code | feedback
+        feedback = {"feedback": self.feedback} if line.feedback.any() and not self.mlse else {}
+        detector = {"mlse": self.mlse} if self.mlse else feedback
+        return facts.pulse_facts(pulse, line) | of_file | code | detector
 
 
-def _before_fec(line: Line, measure: str) -> Model:
-    if Eye.suffices(line):
-        return Eye.of(line, measure == "ber").model()
-    gap = max(line.echoes.size, line.precoding)
-    return _in_time(line, Window.of_symbol(line.values.size, measure, settling_time(line), gap))
+def _before_fec(
+    detector: Feedback | Viterbi, converter: Converter | None, measure: str, details: Any
+) -> Model:
+    line = detector.line
+    if Eye.suffices(line) and not (detector.memory or converter):
+        return replace(Eye.of(line, measure == "ber").model(), details=details)
+    gap = max(detector.memory, line.precoding)
+    window = Window.of_symbol(line.values.size, measure, detector.settling_time(), gap)
+    return replace(_in_time(Sequence(detector, converter, window)), details=details)
 
 
-def _uncorrected(line: Line, details: Any) -> Model:
-    return replace(_before_fec(line, "ber"), details=details)
-
-
-def _in_time(line: Line, window: Window) -> Model:
-    sequence = Sequence(line, window)
-    tailored = partial(Bursts, sequence) if line.values.size <= MOST_LEVELS else None
+def _in_time(sequence: AnySequence) -> Model:
     return Model(
-        sequence.blocks,
+        sequence.sampling.blocks,
         sequence,
-        window.strata,
-        tailored=tailored,
+        sequence.window.strata,
+        tailored=partial(Bursts, sequence) if Bursts.suits(sequence) else None,
         arrays=sequence.arrays,
         slow=True,
-        warnings=line.warnings,
+        warnings=sequence.line.warnings,
     )

@@ -15,6 +15,7 @@ from isbench.noise.base import Energy, Noise
 from isbench.noise.gaussian import Gaussian
 from isbench.spec import Count, Decibels, Flag, Real, Whole
 from isbench.systems.serdes.channels import Channels, check_signal
+from isbench.systems.serdes.converter import Adc
 from isbench.systems.serdes.fitting import fitted_taps
 from isbench.systems.serdes.keys import Ctle, FittedTaps, ReceiverTaps, TapLimits, Tune
 from isbench.systems.serdes.line import COLOUR_SPAN, feedback_of
@@ -37,6 +38,7 @@ class Equalized(NamedTuple):
     further: Floats  # autocorrelation before that FFE, of the transmitter's and the input's noise
     snr_db: float  # of the cursor, over all that the feedback leaves
     warnings: list[str]
+    arriving: tuple[Pulse, tuple[Floats, ...]]  # the pulse and the crosstalk, before that FFE
 
 
 class Receiver(Channels):
@@ -44,8 +46,10 @@ class Receiver(Channels):
     tx_snr_db: Decibels | None = None
     input_noise: Annotated[Real, Field(ge=0)] = 0.0
     normalize: Flag = False
+    adc: Adc | None = None
     rx_ffe: ReceiverTaps | None = None
     dfe: Whole = 0
+    mlse: Annotated[Whole, Field(le=16)] = 0
     dfe_limits: TapLimits | None = None
     tune: Tune | None = None
 
@@ -53,9 +57,16 @@ class Receiver(Channels):
     def energy(self) -> Energy:
         return Energy(self.amplitude**2 * (self.levels**2 - 1) / 3, math.log2(self.levels))
 
+    @property
+    def values(self) -> Floats:
+        return self.amplitude * np.arange(1 - self.levels, self.levels, 2)
+
     @cached_property
     def tap_limits(self) -> Floats:
-        """A row for each feedback tap."""
+        """A row for each tap that the detector cancels or resolves."""
+        if self.mlse and (self.dfe or self.dfe_limits is not None):
+            key = "dfe" if self.dfe else "dfe_limits"
+            raise Refusal("system.mlse", f"takes the place of a DFE; remove it or {key}")
         given = np.array([[-np.inf, np.inf]]) if self.dfe_limits is None else self.dfe_limits
         if self.dfe_limits is not None and (not self.dfe or len(given) not in (1, self.dfe)):
             raise Refusal(
@@ -63,7 +74,7 @@ class Receiver(Channels):
                 f"should be one pair, or one for each of the {self.dfe} taps of dfe; "
                 f"found {len(given)}",
             )
-        return np.broadcast_to(given, (min(self.dfe, limits.INPUTS), 2))
+        return np.broadcast_to(given, (min(self.dfe or self.mlse, limits.INPUTS), 2))
 
     @property
     def further_noises(self) -> list[str]:
@@ -71,6 +82,11 @@ class Receiver(Channels):
         return ["tx_snr_db"] * (self.tx_snr_db is not None) + ["input_noise"] * bool(
             self.input_noise
         )
+
+    @property
+    def rounding(self) -> Floats:
+        """The autocorrelation of the converter's error, were it white noise."""
+        return np.eye(1, COLOUR_SPAN)[0] * (self.adc.step**2 / 12 if self.adc else 0.0)
 
     def equalized(self, noise: Noise) -> Equalized:
         """By the setting of least mean-square error."""
@@ -115,7 +131,11 @@ class Receiver(Channels):
         if self.normalize:
             aggressors = [one.scaled_down(pulse.cursor) for one in aggressors]
             pulse, further = pulse.scaled_down(pulse.cursor), further / pulse.cursor**2
-        products = (noise + further) / self.energy.total
+        products = (noise + further + self.rounding) / self.energy.total
+        if self.adc:
+            arriving = [pulse.taps(), *(one.taps_at(one.strongest_phase()) for one in aggressors)]
+            cut = self.adc.clipping(np.concatenate(arriving), self.values, noise[0] + further[0])
+            products[0] += cut / self.energy.total
         main: int | None
         if isinstance(shape := self.rx_ffe, FittedTaps):
             main = shape.before
@@ -126,18 +146,20 @@ class Receiver(Channels):
             raise Refusal(
                 "system.rx_ffe", f"should be at most {limits.COLOURED_INPUTS // 2:,} taps"
             )
-        pulse = pulse.filtered(taps, main)
+        single, pulse = pulse, pulse.filtered(taps, main)
         check_signal(pulse, "system.rx_ffe", "its taps")
-        coupled = (one.filtered(taps) for one in aggressors)
-        crosstalk = [np.trim_zeros(one.taps_at(one.strongest_phase())) for one in coupled]
+        coupled = [one.filtered(taps) for one in aggressors]
+        phases = [one.strongest_phase() for one in coupled]
+        crosstalk, before = _read(coupled, phases), _read(aggressors, phases)
         left, fed = np.delete(pulse.taps(), pulse.lead), feedback_of(pulse, self.tap_limits)
         left[pulse.lead :][: fed.size] -= fed
         lags = np.correlate(taps, taps, "full")[taps.size - 1 :][:COLOUR_SPAN]
         error = sum(own @ own for own in (left, *crosstalk))
         error += 2 * lags @ products[: lags.size] - lags[0] * products[0]
         snr_db = 20 * math.log10(abs(pulse.cursor)) - 10 * math.log10(max(error, 1e-300))
-        streams = tuple(one for one in crosstalk if one.size)
-        return Equalized(setting, pulse, streams, taps, further, snr_db, warnings)
+        return Equalized(
+            setting, pulse, crosstalk, taps, further, snr_db, warnings, (single, before)
+        )
 
     def _autocorrelation(self, noise: Noise) -> Floats:
         """Of `[noise]`, which enters just before `rx_ffe`."""
@@ -161,3 +183,8 @@ class Receiver(Channels):
             own = ctle.autocorrelation(self._baud("input_noise"), COLOUR_SPAN)
             products += own * self.input_noise / 1e9
         return products
+
+
+def _read(pulses: list[Pulse], phases: list[int]) -> tuple[Floats, ...]:
+    taps = (np.trim_zeros(one.taps_at(phase)) for one, phase in zip(pulses, phases, strict=True))
+    return tuple(own for own in taps if own.size)

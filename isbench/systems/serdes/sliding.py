@@ -34,7 +34,7 @@ class Sliding:
 
     def __call__(self, inputs: Floats, phases: Floats | None = None) -> Floats:
         """Each phase goes by the FFT or by plain products, whichever its use makes cheaper."""
-        from isbench.systems.serdes import loops
+        from isbench.systems.serdes import sliding_loops
 
         if phases is None and self.table.size == 1:
             return inputs * self.table[0, 0]
@@ -51,5 +51,7 @@ class Sliding:
                 sums += whole if phases is None else whole * np.maximum(1 - abs(phases - phase), 0)
         if uses[direct].any():
             places = np.zeros(sums.shape) if phases is None else phases
-            loops.add_products(np.ascontiguousarray(inputs), self.table, places, direct, sums)
+            sliding_loops.add_products(
+                np.ascontiguousarray(inputs), self.table, places, direct, sums
+            )
         return sums

@@ -26,6 +26,7 @@ class Window:
     period: int  # decisions, after which the counted bits repeat
     gap: int = 0  # errors no further apart are one burst; 0 where bursts are not measured
     words: int = 1  # that take the counted symbols in turn, and of which any may fail
+    open: int = 1  # symbols of one of them that are sent together
 
     @classmethod
     def of_symbol(cls, levels: int, measure: str, settling: int, gap: int) -> "Window":
@@ -36,9 +37,11 @@ class Window:
         return cls(owners, np.ones(1), 0, names, measure, settling, 1, gap)
 
     @classmethod
-    def of_code(cls, levels: int, measure: str, settling: int, code: Fec) -> "Window":
+    def of_code(cls, levels: int, measure: str, margins: tuple[int, int], code: Fec) -> "Window":
         """A stratum for each place at which a codeword, or a block of them, can begin: among the
-        symbols that are sent together, and among the bits of a decision."""
+        symbols that are sent together, and among the bits of a decision. `margins` are the
+        decisions before those that count, and after."""
+        settling, delay = margins
         bits, turn, together = levels.bit_length() - 1, code.interleave, code.multiplex
         words, group = turn if measure == "block" else 1, together * code.symbol_bits
         firsts = np.arange(bits * together)[:, None] * turn * code.length + np.arange(turn // words)
@@ -50,13 +53,14 @@ class Window:
         spanned = (code.length - 1) * turn + words
         groups = math.ceil((spanned + leads.max()) / together)
         length = math.ceil((groups * group + offsets.max()) / bits)
-        places = np.arange(-settling * bits, length * bits).reshape(-1, bits) - offsets
+        places = np.arange(-settling * bits, (length + delay) * bits).reshape(-1, bits) - offsets
         symbols = places // group * together + places % together - leads
         ours = (symbols >= 0) & (symbols < spanned) & (symbols % turn < words)
         owners = np.where(ours, symbols // turn * words + symbols % turn, -1)
         period = math.lcm(code.symbol_bits * math.lcm(turn, together), bits) // bits
         names, strata = ("codeword", "post-fec-ber"), counts / counts.sum()
-        return cls(owners, strata, code.corrects, names, measure, settling, period, words=words)
+        layout = settling, period, 0, words, math.ceil(together / turn)
+        return cls(owners, strata, code.corrects, names, measure, *layout)
 
     @property
     def length(self) -> int:
@@ -71,9 +75,9 @@ class Window:
         """The owners among one codeword's symbols."""
         return np.where((own := self.owners[stratum]) % self.words == word, own, -1)
 
-    def failed(self, flips: Ints, strata: Ints) -> tuple[Bools, Ints]:
-        """[trial, codeword]: whether it has failed, and its wrong bits. `flips` are the bits that
-        each decision delivered wrongly."""
+    def wrong(self, flips: Ints, strata: Ints) -> tuple[Ints, Ints]:
+        """[trial, codeword]: its wrong symbols, and its wrong bits. `flips` are the bits that each
+        decision delivered wrongly."""
         rows, times = np.nonzero(flips)
         shifts = np.arange(self.owners.shape[2])[::-1]
         owners = np.where(
@@ -86,11 +90,12 @@ class Window:
             places = symbols // span * self.words + symbols % self.words
             return np.bincount(places, minlength=strata.size * self.words).reshape(-1, self.words)
 
-        return by_word(np.unique(wrong)) > self.corrects, by_word(wrong)
+        return by_word(np.unique(wrong)), by_word(wrong)
 
     def outcome(self, flips: Ints, errors: Ints, strata: Ints) -> Outcome:
-        """`errors` are the slicer's own."""
-        failed, bits = self.failed(flips, strata)
+        """`errors` are the detector's own."""
+        symbols, bits = self.wrong(flips, strata)
+        failed = symbols > self.corrects
         shares = (bits * failed).sum(axis=1) / np.count_nonzero(self.owners[0] >= 0)
         scores = dict(zip(self.names, (log(failed.mean(axis=1)), log(shares)), strict=True))
         scores.pop("", None)

@@ -8,11 +8,10 @@ import math
 import numpy as np
 
 from isbench.arrays import Floats, log_sum_exp
-from isbench.systems.serdes.bursts.causes import Causes, Trials
-from isbench.systems.serdes.bursts.chain import History
+from isbench.systems.serdes.bursts.causes import Causes
 from isbench.systems.serdes.bursts.outlook import Outlook
-from isbench.systems.serdes.bursts.tables import Automaton, Chain
-from isbench.systems.serdes.line import Line
+from isbench.systems.serdes.bursts.tables import Automaton, Chain, History, Trials
+from isbench.systems.serdes.detectors.feedback import Feedback
 from isbench.systems.serdes.sequence import Sequence
 from isbench.systems.serdes.window import Window
 
@@ -30,9 +29,9 @@ def is_rough(chain: Chain) -> bool:
 
 
 def calibrated(
-    automaton: Automaton, histories: list[History], chain: Chain, line: Line, outlook: Outlook
+    automaton: Automaton, histories: list[History], detector: Feedback, outlook: Outlook
 ) -> Automaton:
-    zero, states = chain.values.size - 1, {history: at for at, history in enumerate(histories)}
+    zero, states = detector.line.values.size - 1, {one: at for at, one in enumerate(histories)}
     errors = [error for error in range(-zero, zero + 1) if error]
 
     def log_chance(history: History, chances: Floats) -> float:
@@ -43,7 +42,7 @@ def calibrated(
     bursts.sort(key=lambda burst: -log_chance(burst, automaton.chances))
     bursts, chances = sorted(bursts[:_BURSTS], key=len), automaton.chances.copy()
     measured = dict[History, float]()
-    for burst, (seen, error) in zip(bursts, _measure(bursts, line, outlook), strict=True):
+    for burst, (seen, error) in zip(bursts, _measure(bursts, detector, outlook), strict=True):
         gap = seen - log_chance(burst, chances)
         gap = math.copysign(max(abs(gap) - _DOUBTED * error, 0), gap) if math.isfinite(gap) else 0
         measured[burst] = max(math.exp(min(gap, 50)), _MOST_LOWERED)
@@ -60,16 +59,19 @@ def calibrated(
     return automaton.corrected(factors)
 
 
-def _measure(bursts: list[History], line: Line, outlook: Outlook) -> list[tuple[float, float]]:
+def _measure(
+    bursts: list[History], detector: Feedback, outlook: Outlook
+) -> list[tuple[float, float]]:
     """The log chance that each begins after a right decision, and its standard error."""
     length = 1 + max(map(len, bursts))
-    sequence = Sequence(line, Window.of_symbol(line.values.size, "ser", length // 2, 0))
+    window = Window.of_symbol(detector.line.values.size, "ser", length // 2, 0)
+    sequence = Sequence(detector, None, window)
     causes, rng, found = Causes(sequence, outlook.over(sequence)), np.random.default_rng(0), []
     for burst in bursts:
         trials = Trials.blank((np.arange(_ROWS) + 0.5) / _ROWS, sequence.window.length)
         trials.errors[:, 1 : 1 + len(burst)], trials.drawn[:] = burst, 1 + len(burst)
         trials.marks[:, 1 : 1 + len(burst)] = True
-        offsets = np.convolve(trials.errors[0], np.append(0, line.echoes))
+        offsets = np.convolve(trials.errors[0], np.append(0, detector.echoes))
         trials.offsets[:] = offsets[: sequence.window.length]
         logs = causes.draw(trials, [np.zeros((1, 1, 1), dtype=np.int64)] * _ROWS, rng)[1]
         mean = float(log_sum_exp(logs)) - math.log(_ROWS)

@@ -1,39 +1,21 @@
 """From trials' errors to inputs that cause exactly those."""
 
-from typing import NamedTuple
-
 import numpy as np
 from numpy.random import Generator
 
-from isbench.arrays import Bools, Floats, Ints
+from isbench.arrays import Floats, Ints
 from isbench.noise.distribution import NORMAL_REACH
 from isbench.noise.gaussian import Gaussian
 from isbench.systems.serdes.bursts.outlook import Outlook, gain
+from isbench.systems.serdes.bursts.tables import Trials
+from isbench.systems.serdes.detectors.feedback import Feedback
 from isbench.systems.serdes.sequence import Sequence
 
 _LAW_POINTS = 7501  # of a law's quantiles: straight pieces between them err by a part in 1e5
 
 
-class Trials(NamedTuple):
-    """Arrays by trial and time."""
-
-    errors: Ints  # the level sent less the level decided
-    offsets: Floats  # from the feedback of wrong decisions
-    marks: Bools  # the decisions whose data must suit them
-    hits: Ints  # where the hit was a matter of chance: the kind, hit, error delivered and precoding
-    drawn: Ints  # decisions, after which the trial has failed and its inputs are left alone
-    phases: Floats  # of any sinusoidal jitter
-
-    @classmethod
-    def blank(cls, phases: Floats, length: int) -> "Trials":
-        shape = (count := phases.size), length
-        errors, hits = np.zeros(shape, dtype=np.int64), np.full((*shape, 4), -1, dtype=np.int8)
-        marks = np.zeros(shape, dtype=bool)
-        return cls(errors, np.zeros(shape), marks, hits, np.full(count, length), phases)
-
-
 class Causes:
-    def __init__(self, sequence: Sequence, outlook: Outlook) -> None:
+    def __init__(self, sequence: Sequence[Feedback], outlook: Outlook) -> None:
         self.sequence, self.outlook, line = sequence, outlook, sequence.line
         linear = isinstance(line.law, Gaussian)
         scores = np.linspace(-NORMAL_REACH, NORMAL_REACH, 2 if linear else _LAW_POINTS)
@@ -67,10 +49,8 @@ class Causes:
             )
         streams = np.split(data, outlook.taps.bounds[1:, 0], axis=1)
         inputs = [line.values.take(stream) for stream in streams]
-        scales = line.jitter.deterministic / 2, line.jitter.random
-        inputs += [scale * jitter[:, part] for part, scale in enumerate(scales) if scale]
-        inputs += [trials.phases[:, None]] * bool(line.jitter.swing)
-        clean = line.curve(sequence.clean(inputs) + trials.offsets)
+        inputs += sequence.sampling.jitter_inputs(jitter, trials.phases)
+        clean = line.curve(sequence.sampling.clean(inputs) + trials.offsets)
         decided = streams[0][:, sequence.own :][:, :length] - trials.errors
         noise, own = self._noise(clean, decided, trials.drawn, tilts, rng)
         return [*inputs, noise], log_weights + own
@@ -81,8 +61,7 @@ class Causes:
         from isbench.systems.serdes.bursts import forcing
 
         line, (rows, length) = self.sequence.line, clean.shape
-        regions = line.slicer.own.take(decided, mode="clip")
-        lows, highs = line.slicer.edges[regions] - clean, line.slicer.edges[regions + 1] - clean
+        lows, highs = (edges - clean for edges in self.sequence.detector.regions(decided))
         free = np.arange(length) >= drawn[:, None]
         lows[free], highs[free] = -np.inf, np.inf
         shifts = np.zeros((rows, length + line.colour.size - 1))

@@ -11,20 +11,19 @@ import numpy as np
 from isbench.arrays import Floats, log_sum_exp
 from isbench.noise.choice import Choice
 from isbench.systems.serdes.bursts.outlook import Outlook, gain, noise_deviation, swings_of
-from isbench.systems.serdes.bursts.tables import Automaton, Chain
+from isbench.systems.serdes.bursts.tables import Automaton, Chain, History, StandIn
+from isbench.systems.serdes.detectors.feedback import Feedback
 from isbench.systems.serdes.sequence import Sequence
 
 _LONGEST_MEMORY = 32  # decisions, for all but the feedback
 _SLIGHT = 0.05  # change of a log chance, that is not worth remembering
 _ENTRIES, _POINTS = 2**18, (33, 2049)
 
-History = tuple[int, ...]  # errors, from the first of a burst
 
-
-def chain_of(sequence: Sequence, outlook: Outlook) -> Chain:
+def chain_of(sequence: Sequence[Feedback], outlook: Outlook) -> Chain:
     from isbench.systems.serdes.bursts import kernels
 
-    line, tails = sequence.line, outlook.tails
+    line, tails, detector = sequence.line, outlook.tails, sequence.detector
     values, distance = line.values, line.pulse.cursor * (line.values[1] - line.values[0]) / 2
     half = outlook.reach + 3 * abs(distance)
     points = int(np.clip(min(2 * half / tails.step, _ENTRIES / values.size**2), *_POINTS)) | 1
@@ -41,7 +40,7 @@ def chain_of(sequence: Sequence, outlook: Outlook) -> Chain:
     likeliest = (logs[points // 2] - 1e4 * np.eye(values.size)).argmax()
     tilt = math.copysign(slopes.flat[likeliest], distance)
 
-    taps, lead, length = line.taps(), line.pulse.lead, max(_LONGEST_MEMORY, line.echoes.size)
+    taps, lead, length = line.taps(), line.pulse.lead, max(_LONGEST_MEMORY, detector.memory)
     taps[lead] = 0
     shared, by_data = np.zeros(length), 0.0
     for stream in (taps, *line.crosstalk):
@@ -54,7 +53,7 @@ def chain_of(sequence: Sequence, outlook: Outlook) -> Chain:
     shared += covariances * by_noise
     echoes, residues, fields = (
         np.pad(part, (0, length))[:length]
-        for part in (line.echoes, taps[lead + 1 :], tilt * taps[lead - 1 :: -1])
+        for part in (detector.echoes, taps[lead + 1 :], tilt * taps[lead - 1 :: -1])
     )
     effects = abs(tilt) * (np.abs(shared) + np.abs(residues) * values[-1])
     felt = (effects + np.abs(fields) * values[-1] > _SLIGHT) | (echoes != 0)
@@ -71,8 +70,7 @@ def _lagged(later: Floats, earlier: Floats, length: int) -> Floats:
     return np.array([padded[lag : lag + later.size] @ earlier for lag in range(1, length + 1)])
 
 
-def automaton_of(chain: Chain, states: int) -> tuple[Automaton, list[History]]:
-    """A history that has no state is taken for the longest end of it that has."""
+def stand_in_of(chain: Chain, states: int) -> StandIn:
     from isbench.systems.serdes.bursts import patterns
 
     levels, memory = chain.values.size, chain.echoes.size
@@ -91,15 +89,12 @@ def automaton_of(chain: Chain, states: int) -> tuple[Automaton, list[History]]:
                 first = -math.log(max(rows[0][history[0] + levels - 1], 1e-300) / _erring(rows[0]))
                 heapq.heappush(waiting, (own + (first if len(history) == 1 else cost), longer))
 
-    def state_of(history: History) -> int:
-        ends = (history[start:] for start in range(len(history) + 1))
-        return next(numbers[end] for end in ends if end in numbers)
-
-    following = [[state_of((*history, error)) for error in errors] for history in numbers]
-    last = [history[-1] if history else 0 for history in numbers]
-    chances = np.array(rows)
-    automaton = Automaton(chances, np.array(following), np.array(last), np.ones(chances.shape))
-    return automaton, list(numbers)
+    by_swing = [
+        [patterns.chances_after(chain, np.array(one, dtype=np.int64), swing) for one in numbers]
+        for swing in range(len(chain.logs))
+    ]
+    automaton = Automaton.of(list(numbers), np.array(rows))
+    return StandIn(automaton, list(numbers), np.array(by_swing), chain)
 
 
 def _erring(chances: Floats) -> float:

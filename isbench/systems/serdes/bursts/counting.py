@@ -86,7 +86,8 @@ def counting_of(window: Window, owners: Ints, levels: int, precoding: bool) -> C
 
 def _rows(window: Window) -> Ints:
     times = np.arange(window.length + 1)
-    left = (window.length - times) // window.period
+    end = np.flatnonzero(window.counted)[-1] + 1
+    left = (end - times) // window.period
     # The first period differs from the rest, as the codeword may begin within a decision.
     latest = max(int(left[window.start]) - 2, 0) if window.period > 1 else 0
     kept = [latest]

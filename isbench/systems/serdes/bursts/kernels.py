@@ -281,7 +281,7 @@ def _far_tilts(
 
 
 @compiled
-def _draw_far(values: Floats, field: Floats, data: Ints, rng: Generator) -> float:
+def draw_far(values: Floats, field: Floats, data: Ints, rng: Generator) -> float:
     chances, log_weight, product = np.empty(values.size), 0.0, 1.0
     for place in range(data.size):
         if data[place] >= 0:
@@ -334,4 +334,4 @@ def draw_data(
         marked.spreads[one] = taps.spreads[marked.nodes[one], 0]
     log_weight += _draw_near(tails, taps, marked, times, data, hits, parts, rng)
     field = _far_tilts(tails, taps, marked, times, data, noise, tilts)
-    return log_weight + _draw_far(tails.values, field, data, rng)
+    return log_weight + draw_far(tails.values, field, data, rng)

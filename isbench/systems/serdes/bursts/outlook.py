@@ -9,6 +9,7 @@ from isbench.noise.distribution import NORMAL_REACH
 from isbench.noise.gaussian import Gaussian
 from isbench.systems.nonlinearity import IDENTITY
 from isbench.systems.serdes.bursts.tables import Tails, Taps, Timing
+from isbench.systems.serdes.detectors.feedback import Feedback
 from isbench.systems.serdes.line import Line
 from isbench.systems.serdes.sequence import Sequence
 
@@ -34,15 +35,15 @@ class Outlook:
     reach: float  # of the feedback of wrong decisions
 
     @classmethod
-    def of(cls, sequence: Sequence) -> "Outlook":
+    def of(cls, sequence: Sequence[Feedback]) -> "Outlook":
         line = sequence.line
         nodes, likely, timing = _timing(line)
         taps = _taps(sequence, nodes, likely)
-        reach = float(np.abs(line.echoes).sum()) * (line.values.size - 1)
-        tails = _tails(line, taps, likely, reach)
+        reach = float(np.abs(sequence.detector.echoes).sum()) * (line.values.size - 1)
+        tails = _tails(sequence.detector, taps, likely, reach)
         return cls(tails, taps, timing, reach)
 
-    def over(self, sequence: Sequence) -> "Outlook":
+    def over(self, sequence: Sequence[Feedback]) -> "Outlook":
         """For the same link in a window of another length."""
         nodes, likely, _ = _timing(sequence.line)
         return replace(self, taps=_taps(sequence, nodes, likely))
@@ -81,12 +82,12 @@ def _timing(line: Line) -> tuple[Floats, Bools, Timing]:
     return nodes, likely, Timing(signs, lows, widths, logs - log_sum_exp(logs), lates, nodes)
 
 
-def _taps(sequence: Sequence, nodes: Floats, likely: Bools) -> Taps:
-    line, streams = sequence.line, sequence.streams
+def _taps(sequence: Sequence[Feedback], nodes: Floats, likely: Bools) -> Taps:
+    line, streams = sequence.line, sequence.sampling.streams
     starts = np.cumsum([0, *(stream.inputs for stream in streams)])
     bounds = np.column_stack([starts[:-1], starts[1:] - sequence.window.length + 1])
     far = np.zeros((nodes.size, starts[-1]))
-    far[:, : bounds[0, 1]] = [sequence.weights(late) for late in nodes]
+    far[:, : bounds[0, 1]] = [sequence.sampling.weights(late) for late in nodes]
     for stream, (start, stop) in zip(streams[1:], bounds[1:], strict=True):
         far[:, start:stop] = stream.table
     squares = (far[likely] ** 2).mean(axis=0)
@@ -101,10 +102,11 @@ def _taps(sequence: Sequence, nodes: Floats, likely: Bools) -> Taps:
     return Taps(near, weights, np.ascontiguousarray(spreads), far, bounds)
 
 
-def _tails(line: Line, taps: Taps, likely: Bools, reach: float) -> Tails:
+def _tails(detector: Feedback, taps: Taps, likely: Bools, reach: float) -> Tails:
     from isbench.systems.serdes.bursts import kernels
 
-    edges, values = line.slicer.edges[1:-1], line.values
+    line, slicer = detector.line, detector.slicer
+    edges, values = slicer.edges[1:-1], line.values
     far = np.linalg.norm(taps.far, axis=1) * values.std()
     noise = noise_deviation(line) / abs(gain(line))
     half = np.abs(taps.weights[likely]).sum(axis=1).max() * values[-1] + reach
@@ -127,7 +129,7 @@ def _tails(line: Line, taps: Taps, likely: Bools, reach: float) -> Tails:
                 known = kernels.smeared(known, weights[count] * values / step, even)
             logs[table, node, 0] = known
     tables = np.arange(edges.size) * (not linear)
-    return Tails(logs, tables, edges * linear - half, float(step), line.slicer.own, values)
+    return Tails(logs, tables, edges * linear - half, float(step), slicer.own, values)
 
 
 def _noise_tails(line: Line, gaps: Floats, step: float) -> Floats:

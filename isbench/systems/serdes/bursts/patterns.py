@@ -95,47 +95,62 @@ def prospects(automaton: Automaton, counting: Counting) -> Floats:
     return table
 
 
+@borrowing
+def _steer(
+    own: Floats,
+    automaton: Automaton,
+    counting: Counting,
+    table: Floats,
+    where: tuple[int, int, int, int, int],
+    steered: Floats,
+) -> None:
+    """Fills in, by error and hit, its `own` chance times that of going on to fail."""
+    (time, state, flag, count, carried), hits = where, counting.after.shape[2]
+    kind, row, levels = counting.kinds[time], counting.rows[time + 1], (own.size + 1) // 2
+    for index in range(own.size):
+        wrong, following = (index + 1 + carried) % levels, automaton.following[state, index]
+        for hit in range(hits):
+            chance = (
+                own[index] * automaton.factors[state, index] * counting.chances[kind, wrong, hit]
+            )
+            if chance > 0:
+                after, added = counting.after[kind, flag, hit], counting.added[kind, flag, hit]
+                chance *= table[row, following, after, min(count + added, counting.needed)]
+            steered[hits * index + hit] = chance
+
+
 @compiled
 def draw_pattern(
-    chain: Chain,
+    chain: Chain | None,
+    by_swing: Floats,
     automaton: Automaton,
     counting: Counting,
     table: Floats,
     pattern: tuple[Ints, Floats, Bools, Ints],
-    swings: Ints,
+    start: tuple[Ints, int],
     rng: Generator,
 ) -> tuple[int, float]:
-    """Fills in one trial up to the decision that makes it fail. Returns the decisions drawn, and
-    their log chance."""
-    (errors, offsets, marks, aims), hits = pattern, counting.after.shape[2]
-    effects = np.zeros((4, errors.size + chain.echoes.size))
-    levels, memory, options = chain.values.size, chain.echoes.size, 2 * chain.values.size - 1
+    """Fills in one trial, from the numbers of its swings and so many symbols that count as wrong
+    already. Returns the decisions drawn, and their log chance.
+
+    With a slicer's `chain` it stops at the decision that makes the trial fail. Other detectors
+    decide by later samples too, so their pattern is whole.
+    """
+    (errors, offsets, marks, aims), (swings, count) = pattern, start
+    hits, options = counting.after.shape[2], by_swing.shape[2]
+    levels, memory = (options + 1) // 2, 0 if chain is None else chain.echoes.size
+    effects = np.zeros((4, errors.size + memory))
     chances, steered = np.empty((2, options)), np.empty(hits * options)
-    quiet = np.zeros((len(chain.logs), 2, options))
-    for swing in range(len(quiet)):
-        effects[_SWING, 0] = swing
-        _chances(chain, effects, 0, quiet[swing])
     effects[_SWING, : errors.size] = swings
-    state, flag, count, latest, log_chance = 0, 0, 0, -memory - 1, 0.0
+    state, flag, latest, log_chance = 0, 0, -memory - 1, 0.0
     for time in range(errors.size):
-        kind, row = counting.kinds[time], counting.rows[time + 1]
-        offsets[time] = effects[_FEEDBACK, time]
+        kind, offsets[time] = counting.kinds[time], effects[_FEEDBACK, time]
         carried = counting.precoding * errors[time - 1] if time else 0
-        own = quiet[swings[time]] if time - latest > memory else chances
-        if time - latest <= memory:
+        own = by_swing[swings[time], state if chain is None else 0]
+        if chain is not None and time - latest <= memory:
             _chances(chain, effects, time, chances)
-        for index in range(options):
-            wrong, following = (index + 1 + carried) % levels, automaton.following[state, index]
-            for hit in range(hits):
-                chance = (
-                    own[0, index]
-                    * automaton.factors[state, index]
-                    * counting.chances[kind, wrong, hit]
-                )
-                if chance > 0:
-                    after, added = counting.after[kind, flag, hit], counting.added[kind, flag, hit]
-                    chance *= table[row, following, after, count + added]
-                steered[hits * index + hit] = chance
+            own = chances[0]
+        _steer(own, automaton, counting, table, (time, state, flag, count, carried), steered)
         chosen, share = pick(steered, rng.random())
         if chosen < 0:  # the chain finds failing too unlikely for a float; the rest is left alone
             return time, log_chance
@@ -144,12 +159,15 @@ def draw_pattern(
         flag, added = counting.after[kind, flag, hit], counting.added[kind, flag, hit]
         state, count = automaton.following[state, index], count + added
         log_chance += math.log(share)
-        marks[time] = error != 0 or (time - latest <= memory and own[0, levels - 1] < 1 - _DANGER)
+        marks[time] = error != 0 or (time - latest <= memory and own[levels - 1] < 1 - _DANGER)
         if counting.chances[kind, wrong, hit] < 1:
             aims[time], marks[time] = (kind, hit, wrong, counting.precoding), True
-        if error:
-            errors[time], latest = error, time
-            _remember(chain, effects, time, error, own)
-        if count >= counting.needed:
-            return time + 1, log_chance
+        errors[time] = error
+        if chain is not None:
+            if error:
+                _chances(chain, effects, time, chances)
+                _remember(chain, effects, time, error, chances)
+                latest = time
+            if count >= counting.needed:
+                return time + 1, log_chance
     return errors.size, log_chance

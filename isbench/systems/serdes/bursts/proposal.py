@@ -1,128 +1,125 @@
-"""The proposal for a link that is simulated in time.
+"""The proposal for a link that is simulated in time: the plan that suits its detector, corrected
+by pilot trials.
 
-A trial's pattern of errors is a function of its inputs. So it may be drawn first, and the inputs
-after it from any law that gives just that pattern; the weight is the true chance of the inputs over
-the product of the two.
+A slicer on a linear line has its noise forced, sample by sample. A Viterbi detector, or any
+detector behind a converter, has its inputs guided.
 """
 
 import hashlib
+import math
 import pickle
-from dataclasses import dataclass, field
-from functools import lru_cache
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import lru_cache, partial
 
 import numpy as np
 from numpy.random import Generator
 
-from isbench.arrays import Floats, Ints, log
-from isbench.model.proposal import Draw, Inputs
+from isbench.arrays import Ints, log, log_sum_exp
+from isbench.model.proposal import Draw
 from isbench.systems.serdes.bursts.calibration import calibrated, is_rough
-from isbench.systems.serdes.bursts.causes import Causes, Trials
-from isbench.systems.serdes.bursts.chain import automaton_of, chain_of
-from isbench.systems.serdes.bursts.counting import counting_of
+from isbench.systems.serdes.bursts.causes import Causes
+from isbench.systems.serdes.bursts.chain import chain_of, stand_in_of
 from isbench.systems.serdes.bursts.outlook import Outlook
-from isbench.systems.serdes.bursts.sinusoid import Phases
+from isbench.systems.serdes.bursts.plan import Plan
 from isbench.systems.serdes.bursts.spacing import respaced
-from isbench.systems.serdes.bursts.tables import Automaton
-from isbench.systems.serdes.sequence import Sequence
+from isbench.systems.serdes.bursts.tables import Automaton, StandIn
+from isbench.systems.serdes.detectors.feedback import Feedback
+from isbench.systems.serdes.guided.causes import Guided
+from isbench.systems.serdes.guided.events import events_of
+from isbench.systems.serdes.guided.fitness import can_guide
+from isbench.systems.serdes.sequence import AnySequence, Sequence
+from isbench.systems.serdes.window import Window
 
-MOST_LEVELS = 32  # the tables grow as the square
-MOST_OPEN = 5  # symbols of a codeword that are sent together; the tables double with each
-_MOST_STATES, _ENTRIES = 256, 2**23
+_MOST_LEVELS = 32  # the tables grow as the square
+_MOST_OPEN = 5  # symbols of a codeword that are sent together; the tables double with each
 # The share of trials that get no weight. Weights that are nearly all equal keep their variance in
 # rare outliers, which a short run misses: its interval would be too tight. This spread covers them.
 _DROPPED = 0.1
 _PILOTS, _PILOT_CHUNK = (5, 10), 25  # the chunks of trials in each pilot run, and their rows
+_SINGLE_ERRORS = 400  # trials, that measure the chance of one wrong decision
 
 
 class Bursts:
     """Its tables are large and quick to make, so each process makes its own, once."""
 
-    def __init__(self, sequence: Sequence) -> None:
-        digest = hashlib.sha256(pickle.dumps((sequence.line, sequence.window))).digest()
-        self._key = _Key(digest, sequence)
+    def __init__(self, sequence: AnySequence) -> None:
+        parts = sequence.line, sequence.detector.memory, sequence.converter, sequence.window
+        keys = type(sequence.detector).__name__, *parts
+        self._key = _Key(hashlib.sha256(pickle.dumps(keys)).digest(), sequence)
+
+    @staticmethod
+    def suits(sequence: AnySequence) -> bool:
+        forced = isinstance(sequence.detector, Feedback) and sequence.converter is None
+        small = sequence.line.values.size <= _MOST_LEVELS and sequence.window.open <= _MOST_OPEN
+        return small and (forced or can_guide(sequence))
+
+    @property
+    def plan(self) -> Plan:
+        return _plan(self._key)
 
     def draw(self, strata: Ints, rng: Generator) -> Draw:
-        return _plan(self._key).draw(strata, rng)
+        """Of several codewords, one is made to fail. A trial in which more do might have been
+        drawn for any of them, so each has an equal part of it."""
+        sequence, words = self.plan.sequence, self.plan.sequence.window.words
+        aims = strata * words + (rng.integers(words, size=strata.size) if words > 1 else 0)
+        inputs, _, log_weights = self.plan.trials(aims, rng)
+        if words > 1:
+            symbols = sequence.window.wrong(sequence.flips(inputs)[0], strata)[0]
+            failed = (symbols > sequence.window.corrects).sum(axis=1)
+            log_weights += np.log(words / np.maximum(failed, 1))
+        kept = log((rng.random(strata.size) >= _DROPPED) / (1 - _DROPPED))
+        return Draw(inputs, log_weights + kept)
 
 
 @dataclass(frozen=True)
 class _Key:
     digest: bytes
-    sequence: Sequence = field(compare=False)
+    sequence: AnySequence = field(compare=False)
 
 
-@lru_cache(maxsize=1)
-def _plan(key: _Key) -> "_Plan":
-    return _Plan(key.sequence)
-
-
-class _Plan:
-    def __init__(self, sequence: Sequence) -> None:
-        line, window, outlook = sequence.line, sequence.window, Outlook.of(sequence)
-        self.causes, self.chain = Causes(sequence, outlook), chain_of(sequence, outlook)
-        self.countings = [
-            counting_of(window, window.of_word(stratum, word), line.values.size, line.precoding)
-            for stratum, word in np.ndindex(window.strata.size, window.words)
-        ]
-        self.phases = Phases.of(sequence, self.chain)
-        entries = len(self.phases.shares) * sum(
-            max(one.after.shape[1], 2) * (one.needed + 2) * int(one.rows.max())
-            for one in self.countings
+@lru_cache(maxsize=2)
+def _plan(key: _Key) -> Plan:
+    """One error bears a rough chain, but the faults of many multiply. So a code's is corrected."""
+    sequence, rng = key.sequence, np.random.default_rng(0)
+    detector, window, coded = sequence.detector, sequence.window, sequence.window.corrects > 0
+    if not isinstance(detector, Feedback):
+        return _guided(sequence, partial(events_of, sequence, detector), rng)
+    linear = Sequence(detector, None, window)
+    chain = chain_of(linear, outlook := Outlook.of(linear))
+    if sequence.converter:
+        plan = _guided(sequence, partial(stand_in_of, chain), rng)
+    else:
+        plan = Plan(sequence, Causes(linear, outlook), partial(stand_in_of, chain))
+        automaton, histories = plan.stand_in[:2]
+        rough = coded and is_rough(chain)
+        plan.steer_by(calibrated(automaton, histories, detector, outlook) if rough else automaton)
+    for chunks in _PILOTS if coded and is_rough(chain) else ():
+        aims = np.full(_PILOT_CHUNK, window.strata.argmax() * window.words)
+        errors, logs = zip(*(plan.trials(aims, rng)[1:] for _ in range(chunks)), strict=True)
+        plan.steer_by(
+            respaced(plan.automaton, plan.stand_in.histories, np.vstack(errors), np.hstack(logs))
         )
-        automaton, histories = automaton_of(self.chain, min(_MOST_STATES, _ENTRIES // entries))
-        self.by_phase = self.phases.factors(self.chain, histories)
-        # One error bears a rough chain, but the faults of many multiply.
-        rough, rng = window.corrects and is_rough(self.chain), np.random.default_rng(0)
-        self._steer_by(
-            calibrated(automaton, histories, self.chain, line, outlook) if rough else automaton
-        )
-        for chunks in _PILOTS if rough else ():
-            strata = np.full(_PILOT_CHUNK, window.strata.argmax() * window.words)
-            errors, logs = zip(*(self._trials(strata, rng)[1:] for _ in range(chunks)), strict=True)
-            self._steer_by(respaced(self.automaton, histories, np.vstack(errors), np.hstack(logs)))
+    return plan
 
-    def _steer_by(self, automaton: Automaton) -> None:
-        from isbench.systems.serdes.bursts import patterns
 
-        self.automaton = automaton
-        automata = [automaton.corrected(factors) for factors in self.by_phase]
-        self.prospects = [
-            [patterns.prospects(own, one) for own in automata] for one in self.countings
-        ]
-        self.failing = np.array([[table[0, 0, 0, 0] for table in own] for own in self.prospects])
+def _guided(sequence: AnySequence, stand_in: Callable[[int], StandIn], rng: Generator) -> Plan:
+    plan = Plan(sequence, Guided(sequence), stand_in)
+    plan.steer_by(_at_the_true_rate(plan, rng) if sequence.window.corrects else plan.stand_in[0])
+    return plan
 
-    def draw(self, strata: Ints, rng: Generator) -> Draw:
-        """Of several codewords, one is made to fail. A trial in which more do might have been
-        drawn for any of them, so each has an equal part of it."""
-        sequence, words = self.causes.sequence, self.causes.sequence.window.words
-        aims = strata * words + (rng.integers(words, size=strata.size) if words > 1 else 0)
-        inputs, _, log_weights = self._trials(aims, rng)
-        if words > 1:
-            failed = sequence.window.failed(sequence.flips(inputs)[0], strata)[0].sum(axis=1)
-            log_weights += np.log(words / np.maximum(failed, 1))
-        kept = log((rng.random(strata.size) >= _DROPPED) / (1 - _DROPPED))
-        return Draw(inputs, log_weights + kept)
 
-    def _trials(self, aims: Ints, rng: Generator) -> tuple[Inputs, Ints, Floats]:
-        """The inputs, the errors that they cause, and the log weights. An aim is the number of a
-        counting."""
-        from isbench.systems.serdes.bursts import patterns
-
-        phases, nodes, of_phases = self.phases.draw(self.failing[aims], rng)
-        trials = Trials.blank(phases, self.causes.sequence.window.length)
-        log_chances, swings = np.empty(aims.size), self.phases.swings(phases)
-        for row, aim in enumerate(aims):
-            pattern = trials.errors[row], trials.offsets[row], trials.marks[row], trials.hits[row]
-            trials.drawn[row], log_chances[row] = patterns.draw_pattern(
-                self.chain,
-                self.automaton,
-                self.countings[aim],
-                self.prospects[aim][nodes[row]],
-                pattern,
-                swings[row],
-                rng,
-            )
-        inputs, log_weights = self.causes.draw(
-            trials, [self.countings[aim].parts for aim in aims], rng
-        )
-        return inputs, trials.errors, log_weights + of_phases - log_chances
+def _at_the_true_rate(plan: Plan, rng: Generator) -> Automaton:
+    """The stand-in's automaton, with bursts that begin as often as the link's own do."""
+    sequence, automaton = plan.sequence, plan.stand_in.automaton
+    window = Window.of_symbol(sequence.line.values.size, "ser", sequence.window.start, 0)
+    short = replace(sequence, window=window)
+    single = Plan(short, Guided(short), lambda states: plan.stand_in)
+    single.steer_by(automaton)
+    logs = single.trials(np.zeros(_SINGLE_ERRORS, dtype=np.intp), rng)[2]
+    gap = log_sum_exp(logs) - math.log(logs.size) - log(single.failing[0, :, 0].mean())
+    factors, right = np.ones(automaton.chances.shape), automaton.chances.shape[1] // 2
+    between = np.array([not any(one[-1:]) for one in plan.stand_in.histories])
+    factors[between & (automaton.chances[:, right] > 0.5)] = np.exp(gap) if np.isfinite(gap) else 1
+    factors[:, right] = 1
+    return automaton.corrected(factors)

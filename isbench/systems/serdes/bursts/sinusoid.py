@@ -10,10 +10,8 @@ import numpy as np
 from numpy.random import Generator
 
 from isbench.arrays import Floats, Ints, log, normalized
-from isbench.systems.serdes.bursts.chain import History
 from isbench.systems.serdes.bursts.outlook import swings_of
-from isbench.systems.serdes.bursts.tables import Chain
-from isbench.systems.serdes.sequence import Sequence
+from isbench.systems.serdes.sequence import AnySequence
 
 _CELLS = 128  # of the phase
 _NODES, _ALIKE = 16, 0.05  # and the spread of the swings' shares, within which one node serves
@@ -22,16 +20,17 @@ _EVEN = 0.03  # share of the phases that are drawn as in nature
 
 @dataclass(frozen=True, eq=False)
 class Phases:
-    sequence: Sequence
+    sequence: AnySequence
     shares: Floats  # [node, swing]: of a window's decisions; the first swing is their mean
 
     @classmethod
-    def of(cls, sequence: Sequence, chain: Chain) -> "Phases":
-        phases = cls(sequence, np.eye(1, len(chain.logs)))
+    def of(cls, sequence: AnySequence) -> "Phases":
+        count = 1 + swings_of(sequence.line).size
+        phases = cls(sequence, np.eye(1, count))
         if not sequence.line.jitter.swing:
             return phases
         swings = phases.swings(np.arange(_NODES) / _NODES)[:, sequence.window.counted]
-        shares = (swings[..., None] == np.arange(len(chain.logs))).mean(axis=1)
+        shares = (swings[..., None] == np.arange(count)).mean(axis=1)
         alike = np.ptp(shares.cumsum(axis=1), axis=0).max() < _ALIKE
         return cls(sequence, shares.mean(axis=0, keepdims=True) if alike else shares)
 
@@ -40,21 +39,12 @@ class Phases:
         values = swings_of(self.sequence.line)
         return 1 + np.searchsorted((values[1:] + values[:-1]) / 2, self.sequence.swings(phases))
 
-    def factors(self, chain: Chain, histories: list[History]) -> Floats:
+    def factors(self, chances: Floats) -> Floats:
         """[node, state, error]: by which its chances differ from those at the mean swing. A burst
         meets the swings at which bursts begin."""
-        from isbench.systems.serdes.bursts import patterns
-
         if not self.sequence.line.jitter.swing:
             return np.ones((1, 1, 1))
-        states, swings = (
-            [np.array(one, dtype=np.int64) for one in histories],
-            range(len(chain.logs)),
-        )
-        chances = np.array(
-            [[patterns.chances_after(chain, one, s) for one in states] for s in swings]
-        )
-        erring = np.delete(chances[:, 0], chain.values.size - 1, axis=1).sum(axis=1)
+        erring = np.delete(chances[:, 0], chances.shape[2] // 2, axis=1).sum(axis=1)
         means = np.tensordot(normalized(log(self.shares * (erring + 1e-300))), chances, 1)
         means[:, 0] = self.shares @ chances[:, 0]
         return (means + 1e-300) / (chances[0] + 1e-300)

@@ -8,8 +8,7 @@ trials' weights on how their errors are spaced finds those faults.
 import numpy as np
 
 from isbench.arrays import Floats, Ints, normalized
-from isbench.systems.serdes.bursts.chain import History
-from isbench.systems.serdes.bursts.tables import Automaton
+from isbench.systems.serdes.bursts.tables import Automaton, History
 
 _LAGS = np.array([2, 3, 4, 6, 8, 11, 14, 18, 24])  # at which each class of spacing begins
 _CLASSES = 2 * (_LAGS.size + 1) + 2

@@ -2,7 +2,11 @@
 
 from typing import NamedTuple
 
-from isbench.arrays import Floats, Ints
+import numpy as np
+
+from isbench.arrays import Bools, Floats, Ints
+
+History = tuple[int, ...]  # errors, from the first of a burst
 
 
 class Tails(NamedTuple):
@@ -61,6 +65,46 @@ class Automaton(NamedTuple):
     last: Ints  # each state's latest error
     factors: Floats  # by which `chances` differ from the chain's own
 
+    @classmethod
+    def of(cls, histories: list[History], chances: Floats) -> "Automaton":
+        """A history that has no state is taken for the longest end of it that has."""
+        numbers, most = {one: at for at, one in enumerate(histories)}, chances.shape[1] // 2
+
+        def state_of(history: History) -> int:
+            ends = (history[start:] for start in range(len(history) + 1))
+            return next(numbers[end] for end in ends if end in numbers)
+
+        following = [[state_of((*one, e)) for e in range(-most, most + 1)] for one in histories]
+        last = [history[-1] if history else 0 for history in histories]
+        return cls(chances, np.array(following), np.array(last), np.ones(chances.shape))
+
     def corrected(self, factors: Floats) -> "Automaton":
         factors = factors / (self.chances * factors).sum(axis=1, keepdims=True)
         return self._replace(chances=self.chances * factors, factors=self.factors * factors)
+
+
+class StandIn(NamedTuple):
+    """A Markov chain of a detector's errors. It only steers the draws."""
+
+    automaton: Automaton
+    histories: list[History]  # of its states
+    by_swing: Floats  # [swing, state, error]: its chances; swing 0 is the mean
+    chain: Chain | None  # of a slicer, which remembers more than the states do
+
+
+class Trials(NamedTuple):
+    """Arrays by trial and time."""
+
+    errors: Ints  # the level sent less the level decided
+    offsets: Floats  # from the feedback of wrong decisions
+    marks: Bools  # the decisions whose data must suit them
+    hits: Ints  # where the hit was a matter of chance: the kind, hit, error delivered and precoding
+    drawn: Ints  # decisions, after which the trial has failed and its inputs are left alone
+    phases: Floats  # of any sinusoidal jitter
+
+    @classmethod
+    def blank(cls, phases: Floats, length: int) -> "Trials":
+        shape = (count := phases.size), length
+        errors, hits = np.zeros(shape, dtype=np.int64), np.full((*shape, 4), -1, dtype=np.int8)
+        marks = np.zeros(shape, dtype=bool)
+        return cls(errors, np.zeros(shape), marks, hits, np.full(count, length), phases)

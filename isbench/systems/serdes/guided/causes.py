@@ -1,0 +1,111 @@
+"""From trials' errors to inputs that cause exactly those: the data and jitter, then the noise."""
+
+import numpy as np
+from numpy.random import Generator
+from scipy.special import ndtr
+
+from isbench.arrays import Bools, Floats, Ints
+from isbench.systems.serdes.bursts.tables import Trials
+from isbench.systems.serdes.detectors.viterbi import Viterbi
+from isbench.systems.serdes.guided.statistics import Goal, Statistics, joint_tilts
+from isbench.systems.serdes.guided.tries import Tries
+from isbench.systems.serdes.sequence import AnySequence
+
+_QUIET, _UNASKED = 8, 0.05  # particles between errors, if nature adds over so many to a trial
+_COLOUR_LEFT = 0.03  # share of the noise that comes from before the particles multiply
+
+
+class Guided:
+    def __init__(self, sequence: AnySequence) -> None:
+        self.sequence, self.statistics = sequence, Statistics(sequence)
+        energies = np.cumsum(self.statistics.colour**2)
+        self._early = int(np.count_nonzero(energies > _COLOUR_LEFT * energies[-1]))
+        single = self.statistics.goals(np.ones(1, dtype=np.int64), np.zeros(1))[0]
+        unasked = sequence.window.length * ndtr(-single.gap / self.statistics.deviation)
+        self._quiet = _QUIET if unasked > _UNASKED else 1
+
+    def draw(
+        self, trials: Trials, parts: list[Ints], rng: Generator
+    ) -> tuple[list[Floats], Floats]:
+        sequence, statistics, sampling = self.sequence, self.statistics, self.sequence.sampling
+        swings, delay = sampling.swings(trials.phases), sequence.detector.memory
+        # A Viterbi detector is told the last state.
+        possible = ~trials.errors[:, -delay:].any(axis=1) | (not sequence.detector.delay)
+        trials.errors[~possible], trials.marks[~possible] = 0, False
+        made = [
+            Tries(statistics, Trials(*own), parts[row], swings[row], rng)
+            for row, own in enumerate(zip(*trials, strict=True))
+        ]
+        symbols = np.array([one.symbols.values for one in made])
+        inputs: list[Floats] = np.split(symbols, statistics.starts[1:-1], axis=1)
+        inputs += sampling.jitter_inputs(
+            np.array([one.timing.parts for one in made]), trials.phases
+        )
+        log_weights = np.where(possible, [one.symbols.log_weight for one in made], -np.inf)
+        scores = self._noise(trials, inputs, log_weights, rng)
+        return [*inputs, sampling.line.law.from_normal(scores)], log_weights
+
+    def _noise(
+        self, trials: Trials, inputs: list[Floats], log_weights: Floats, rng: Generator
+    ) -> Floats:
+        """Normal scores. Their weights are added to the others."""
+        from isbench.systems.serdes.guided import loops
+
+        sequence, statistics, detector = self.sequence, self.statistics, self.sequence.detector
+        clean, sent = sequence.sampling.clean(inputs), sequence.sent(inputs[0])
+        decided = sent - trials.errors
+        added: Floats = np.zeros(sent.shape)
+        branches: Ints = np.zeros(sent.shape, np.int64)
+        step, top = 0.0, np.inf
+        if converter := sequence.conversion:
+            added += converter.dither - sequence.fed_back(inputs[0])
+            step, top = converter.adc.step, converter.adc.top
+        ideal = sequence.line.pulse.cursor * sequence.line.values[sent] - added
+        bounds = np.zeros((len(sent), 2, sent.shape[1]))
+        if isinstance(detector, Viterbi):
+            added, branches = detector.restored(added, sent), detector.branches(decided)
+            expected = detector.expected
+        else:
+            free = np.arange(sent.shape[1]) >= trials.drawn[:, None]
+            added, expected = added + trials.offsets, np.zeros((0, 0))
+            bounds[:, 0], bounds[:, 1] = detector.regions(decided)
+            bounds[:, 0][free], bounds[:, 1][free] = -np.inf, np.inf
+        path = loops.Path(statistics.colour, step, top, statistics.filter, expected, self._quiet)
+        scores = np.zeros((len(sent), sequence.sampling.colouring.inputs))
+        for row in np.flatnonzero(log_weights > -np.inf):
+            goals = statistics.goals(trials.errors[row], trials.offsets[row])
+            read = statistics.converted(clean[row])
+            deviations = np.correlate(read, statistics.filter) - ideal[row]
+            tilts = self._tilts(goals, deviations)
+            wanted = loops.Wanted(
+                np.convolve(tilts, statistics.colour),
+                *self._schedule(goals, np.flatnonzero(trials.marks[row])),
+                clean[row] + statistics.noise_mean,
+                tilts,
+                added[row],
+                bounds[row],
+                branches[row],
+            )
+            log_weights[row] += loops.draw_noise(path, wanted, scores[row], rng)
+        return scores
+
+    def _tilts(self, goals: list[Goal], deviations: Floats) -> Floats:
+        """On each sample's noise, given the deviations that all else has made."""
+        statistics, tilts = self.statistics, np.zeros(self.sequence.sampling.length)
+        gaps = [goal.gap - goal.signature @ deviations[goal.start : goal.stop] for goal in goals]
+        noise, weights = statistics.on_noise(goals), [statistics.on_samples(g) for g in goals]
+        rounding = np.diag([statistics.rounding[1] * own @ own for own in weights])
+        joint = joint_tilts(noise @ noise.T + rounding, np.array(gaps))
+        for goal, own, tilt in zip(goals, weights, joint, strict=True):
+            tilts[goal.start :][: own.size] += tilt * own
+        return tilts
+
+    def _schedule(self, goals: list[Goal], marked: Ints) -> tuple[Bools, Bools]:
+        """By normal score: where many particles are needed, and where a statistic is whole."""
+        colour, taps = self.statistics.colour.size, self.statistics.filter.size
+        busy, closes = np.zeros((2, self.sequence.sampling.colouring.inputs), dtype=bool)
+        for goal in goals:
+            busy[goal.start + colour - self._early : goal.stop + colour + taps - 2] = True
+            closes[goal.stop + colour + taps - 3] = True
+        busy[marked + colour + taps - 2] = True
+        return busy, closes
