@@ -151,7 +151,9 @@ class Audit:
         space, kept, excesses, count = self.space, [], [], 0
         for size in space.batches(rows):
             own, landed = probes.draw(space, cover, kind, size, _TAMED ** self._faults[kind])
-            self._landed.update({} if kind in probes.FROM_KNOWN else landed)
+            for way in self._seldom if kind not in probes.FROM_KNOWN else ():
+                if len(landed.get(way, ())):  # a part draws far more than its way's failures
+                    self._landed[way] += len(space.at(landed[way]).failures)
             points = space.at(own.at())
             failed = np.flatnonzero(points.log_scores > -np.inf)
             excess = cover.excess(points[failed])

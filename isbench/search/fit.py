@@ -176,6 +176,7 @@ class Fitter(Refiner):
                 way = better(self.refined(part, causes, cloud, patient=False), way)
             if not attempt and way.variation > _WORTH_PARTING and self._weighs(way):
                 way = better(way, self._conditional(cloud) or way)
+                way = way if loose else better(way, self._unsigned(cloud) or way)
             yield way
         if way.part:
             yield self.refined(way.part, way.causes, cloud)
@@ -196,6 +197,13 @@ class Fitter(Refiner):
             causes = np.abs(part.directions).max(axis=0) > 0.05 / math.sqrt(space.size)
         way = part and self.refined(part, causes, patient=False)
         return way if way and way.variation < POOR else None
+
+    def _unsigned(self, cloud: Cloud) -> Way | None:
+        """Chains that mix slowly stay in one of many mirror images, and a fit then flatters that
+        one. A fit to the inputs' sizes alone has them all."""
+        flips = self.space.rng.choice([-1, 1], cloud.normals.shape)
+        part = self.race(cloud.at(cloud.normals * flips), [])
+        return part and self.refined(part, cloud.causes, patient=False)
 
     def _conditional(self, cloud: Cloud) -> Way | None:
         if (shifts := self._shifts) is None:

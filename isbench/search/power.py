@@ -117,6 +117,8 @@ _KINDS = {
     ),
 }
 _ALONG_A_KNOWN_WAY = "a filter on the inputs of a known way", _filter((8, 256))
+# A link with a crowd of slight ways may lead from one to the next, and so to one that is not.
+_IN_A_CROWD = "a long burst", _peaks((9, 9), rest=0.7)._replace(bits=8, anywhere=True)
 
 
 class _Planted:
@@ -179,14 +181,17 @@ class _Planted:
 class Power:
     def __init__(self, space: Space, notice: float = 0.99) -> None:
         """`notice` is the chance that a probe in a new way shows it, and fails in no known one."""
-        self.space, self.notice, self._at_random = space, notice, list[_Planted]()
-        self._beside: dict[bytes, _Planted] = {}  # by the inputs of a known way
-        noise = np.flatnonzero(space.noise)
-        for name, kind in _KINDS.items():
-            if noise.size >= kind.inputs[0] and space.size - noise.size >= kind.bits:
-                count = min(kind.inputs[1], noise.size)
-                picks = [space.rng.choice(noise, count, replace=False) for _ in range(_PLANTED)]
-                self._at_random.append(_Planted(space, name, kind, np.array(picks)))
+        self.space, self.notice = space, notice
+        self._beside: dict[bytes, _Planted] = {}  # by the inputs of a known way; none for a crowd
+        self._at_random = [one for own in _KINDS.items() if (one := self._planted(*own))]
+
+    def _planted(self, name: str, kind: _Kind) -> _Planted | None:
+        space, noise = self.space, np.flatnonzero(self.space.noise)
+        if noise.size < kind.inputs[0] or space.size - noise.size < kind.bits:
+            return None
+        count = min(kind.inputs[1], noise.size)
+        picks = [space.rng.choice(noise, count, replace=False) for _ in range(_PLANTED)]
+        return _Planted(space, name, kind, np.array(picks))
 
     def see(self, normals: Floats, cover: Cover, probe: str = "", drawn: int = 0) -> None:
         """Probes whose failures have all been followed up, of so many that were `drawn`. Peeling
@@ -200,6 +205,8 @@ class Power:
                 and own.tobytes() not in self._beside
             ):
                 self._beside[own.tobytes()] = _Planted(self.space, name, kind, own[None])
+        if cover.crowded and b"" not in self._beside and (one := self._planted(*_IN_A_CROWD)):
+            self._beside[b""] = one
         sizes = np.abs(normals)
         for planted in (*self._at_random, *self._beside.values()):
             planted.see(sizes, cover, self.notice, probe, drawn)
@@ -210,7 +217,10 @@ class Power:
         (least, most), (slight, heavy) = effort.probes, _SHARES
         wants = [(one, slight, min(2 * least, most), _POWER) for one in self._at_random]
         wants += [(one, heavy, most, _POWER) for one in self._at_random]
-        wants += [(one, heavy, effort.behind_a_way, _SOUGHT) for one in self._beside.values()]
+        wants += [
+            (one, slight if one.kind.anywhere else heavy, effort.behind_a_way, _SOUGHT)
+            for one in self._beside.values()
+        ]
         probes = (
             one.best_probe(share, cover, limit - spent, power) for one, share, limit, power in wants
         )

@@ -6,7 +6,6 @@ that way are put back toward their true scale, while all other inputs stay as th
 """
 
 import math
-from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -21,7 +20,7 @@ from isbench.proposals.part import Law
 from isbench.search.ways import Cover, Way
 
 _PEELED = 0.3  # share of the probes that leave all known causes as in nature
-_HALVINGS = 6
+_HALVINGS, _LANDED = 6, 16  # and the probes of a batch that are kept, of those in a known way
 
 
 def distance(log_rate: float) -> float:
@@ -121,6 +120,22 @@ def _signs(draws: _Draws) -> Probes:
     return Probes(np.where(inputs, np.copysign(sizes, base), base), logs)
 
 
+def _trigger(draws: _Draws) -> Probes:
+    """One input is large, and all others are of a size that does no harm: for what one error can
+    set off. Few of these fail in a known way, so all their failures can be followed."""
+    probes, one = _signs(draws), draws.some(loud_inputs(draws.space), 0)
+    rest = np.minimum(draws.between(0.25 * draws.far, 0.7 * draws.far), probes.logs)
+    return Probes(probes.base, np.where(one, draws.between(0.8 * draws.far, 1.2 * draws.far), rest))
+
+
+def _within(draws: _Draws) -> Probes:
+    """Only the inputs of one known way are louder: for another way on the same inputs."""
+    space, inputs = draws.space, loud_inputs(draws.space)
+    groups = [way.causes & inputs for way in draws.cover.fitted if way.new > 0.5] or [inputs]
+    own = np.array(groups)[space.rng.integers(len(groups), size=draws.rows)]
+    return Probes(draws.normals(), own * draws.between(1.4, draws.far))
+
+
 def _quiet(draws: _Draws) -> Probes:
     """Most of the noise is far quieter, and the rest perhaps louder: for fades and ratios."""
     space = draws.space
@@ -189,14 +204,16 @@ def images(space: Space, normals: Floats) -> Floats:
 
 # With each kind's share of the probes.
 KINDS: dict[str, tuple[Callable[[_Draws], Probes], float]] = {
-    "loud": (_loud, 0.22),
-    "spikes": (_spikes, 0.17),
-    "signs": (_signs, 0.15),
+    "loud": (_loud, 0.19),
+    "spikes": (_spikes, 0.16),
+    "signs": (_signs, 0.13),
+    "trigger": (_trigger, 0.05),
+    "within": (_within, 0.04),
     "quiet": (_quiet, 0.12),
     "blocks": (_blocks, 0.07),
-    "patterns": (_patterns, 0.15),
-    "one-cause-fewer": (_one_cause_fewer, 0.07),
-    "images": (_images, 0.05),
+    "patterns": (_patterns, 0.14),
+    "one-cause-fewer": (_one_cause_fewer, 0.06),
+    "images": (_images, 0.04),
 }
 
 
@@ -209,8 +226,8 @@ def shared_out(rows: int) -> dict[str, int]:
 
 def draw(
     space: Space, cover: Cover, kind: str, rows: int, heat: float = 1.0
-) -> tuple[Probes, Counter[Way]]:
-    """At most so many, since those that stay covered are left out; and how many lay in each known
+) -> tuple[Probes, dict[Way, Floats]]:
+    """At most so many, since those that stay covered are left out; and those that lay in each known
     way before they were peeled. It calls no model."""
     probes = KINDS[kind][0](draws := _Draws(space, cover, rows))
     logs = (heat * probes.logs).astype(np.float32)
@@ -224,20 +241,20 @@ def mixed(space: Space, cover: Cover, rows: int) -> Floats:
     return np.vstack([draw(space, cover, *own)[0].at() for own in shared_out(rows).items()])
 
 
-def _peeled(probes: Probes, draws: _Draws) -> tuple[Probes, Counter[Way]]:
+def _peeled(probes: Probes, draws: _Draws) -> tuple[Probes, dict[Way, Floats]]:
     """A probe that a way covers is made as loud as is safe in that way's causes, or failing that
     in all inputs. It stops a random way short of the bar, where the way's own failures begin."""
     cover, blend, rng = draws.cover, draws.cover.blend, draws.space.rng
     if blend is None:
-        return probes, Counter()
+        return probes, {}
     normals, kept = probes.at(), np.ones(draws.rows, dtype=bool)
-    landed = Counter[Way]()
+    landed = dict[Way, Floats]()
     # A score far above 1 would pass any bar.
     barred = draws.coin(1 if draws.space.countable else 0.5)[:, 0]
     for way, law, share in zip(cover.fitted, blend.laws, blend.shares, strict=True):
         bar, rows = -cover.log_limit - math.log(share), np.flatnonzero(barred & kept)
         rows = rows[law.log_ratio(normals[rows]) > bar] if rows.size else rows
-        landed[way] = rows.size
+        landed[way] = normals[rows[:_LANDED]]
         for inputs in (way.causes, np.ones_like(way.causes))[: 2 - way.causes.all()]:
             if rows.size:
                 natural = np.where(inputs, probes.base[rows], normals[rows])
