@@ -6,6 +6,7 @@ import numpy as np
 
 from isbench.arrays import Bools, Floats, Ints, log
 from isbench.coding import failures
+from isbench.coding.bitwise import Bitwise
 from isbench.coding.channel import Channel
 from isbench.coding.decoders.decoder import Decoded, Decoder
 from isbench.coding.decoders.own import OwnDecoder
@@ -18,7 +19,7 @@ _HAIR = 1e-30  # a margin that is only just on its side of zero
 
 @dataclass(frozen=True, eq=False)
 class Chain:
-    channel: Channel
+    channel: Channel | Bitwise
     matching: RateMatching
     decoder: Decoder
     measure: str

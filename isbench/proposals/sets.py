@@ -1,7 +1,7 @@
 """Small sets of inputs, and how hard each must be pushed for the model to fail."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -39,6 +39,10 @@ class Sets:
     def with_shapes(self, shapes: Floats) -> "Sets":
         squares = np.bincount(self.owners, shapes * shapes, len(self)) / self.sizes
         return Sets(self.sizes, self.inputs, shapes / np.sqrt(squares)[self.owners])
+
+    def leaning(self, narrow: NarrowWays) -> "Sets":
+        """With each input pushed as hard as it needs."""
+        return self if narrow.leanings is None else self.with_shapes(narrow.leanings[self.inputs])
 
     def __len__(self) -> int:
         return self.sizes.size
@@ -113,6 +117,12 @@ class Sets:
         """Those that are no image of a known set, or of each other."""
         prints, firsts = np.unique(self.prints(narrow.symmetries), return_index=True)
         return self[np.sort(firsts[~np.isin(prints, known.prints(narrow.symmetries))])]
+
+
+def among_sets(space: Space) -> Space:
+    """That in which sets are tried: the model's own, or its stand-in's."""
+    narrow = space.model.narrow
+    return replace(space, model=narrow.through[1]) if narrow and narrow.through else space
 
 
 def _pushed(space: Space, sets: Sets, depths: Floats) -> Iterator[Floats]:

@@ -16,10 +16,11 @@ from numpy.random import Generator
 from isbench.arrays import Floats, Ints, log_sum_exp, normalized, row_sum
 from isbench.errors import misfit
 from isbench.model.model import Model
+from isbench.model.narrow import Scores
 from isbench.model.space import Space
 from isbench.proposals.cloud import Cloud
-from isbench.proposals.part import Louder, Part
-from isbench.proposals.sets import Sets, causes_of, like_failures, that_fail
+from isbench.proposals.part import Law, Louder, Part
+from isbench.proposals.sets import Sets, among_sets, causes_of, like_failures, that_fail
 from isbench.spec import Flag, Indices, Numbers, Positive, Real
 
 # Inputs of all images of all sets: the density costs as many additions, and should cost no more
@@ -30,6 +31,7 @@ _NEW_CHANCE = 3e-4
 _PRIOR_FAILURES = 3.0  # that a set's first shift counts as
 _SEEN_SHARE = 0.5  # of the chances goes by the failures seen, at most
 _POWERS = np.linspace(0.15, 1, 18)  # of a set's chance to fail by itself
+_DEEPER = 1.12
 _START_POWER, _START_DEPTH = 0.6, 0.85  # the other inputs help, so less will do than alone
 
 
@@ -74,6 +76,47 @@ class _ShiftsLaw:
         return base + self.sums(normals, np.empty(0))[0]
 
 
+class _ThroughScores:
+    """The same pushes, on scores that each stand for several inputs. A set pushes only one member
+    of a group, since those are not independent."""
+
+    def __init__(self, law: _ShiftsLaw, through: Scores, size: int) -> None:
+        own, groups = law.images, through.groups
+        keys = own.owners * (groups.max() + 1) + groups[own.inputs]
+        _, kept, sharing = np.unique(keys, return_index=True, return_counts=True)
+        owners, places = own.owners[kept], own.inputs[kept]
+        tilts = through.tilts(places, law.shifts[owners] * own.shapes[kept], sharing)
+        self.images = Sets(np.bincount(owners), places, tilts.numbers.astype(float))
+        self.through, self.size, self.chances = through, size, law.chances
+        used = tilts.slopes != 0
+        starts = np.append(0, np.bincount(owners, used.sum(axis=1)).cumsum()).astype(np.uint32)
+        sets = starts, tilts.terms[used].astype(np.uint32), tilts.slopes[used].astype(np.float32)
+        constants = np.log(law.chances) - np.bincount(owners, tilts.cumulants)
+        self._tables = sets, constants.astype(np.float32)
+
+    def sample(self, count: int, rng: Generator) -> Floats:
+        own = self.images[np.searchsorted(self.chances.cumsum()[:-1], rng.random(count))]
+        normals = rng.standard_normal((count, self.size))
+        self.through.put(normals, own.owners, own.inputs, own.shapes.astype(np.intp), rng)
+        return normals
+
+    def log_ratio(self, normals: Floats) -> Floats:
+        from isbench.compiled import sparse
+
+        terms = self.through.terms(normals).astype(np.float32)
+        return sparse.log_sums(terms, *self._tables, np.empty(0))[0]
+
+
+def _seen_by_sets(cloud: Cloud, space: Space) -> tuple[Cloud, Space]:
+    """With any message, which both models have last."""
+    if (own := among_sets(space)) is space:
+        return cloud, space
+    assert space.model.narrow is not None and space.model.narrow.through is not None
+    scores = space.model.narrow.through[0].scores(cloud.normals)
+    rest = cloud.normals[:, space.size - (own.size - scores.shape[1]) :]
+    return cloud.at(np.hstack([scores, rest])), own
+
+
 class Shifts(Part):
     kind: Literal["shifts"] = "shifts"
     sizes: Indices
@@ -91,7 +134,12 @@ class Shifts(Part):
         shapes = np.ones(self.inputs.size) if self.shapes is None else self.shapes
         return Sets(self.sizes, self.inputs, shapes)
 
-    def law(self, model: Model) -> _ShiftsLaw:
+    def law(self, model: Model) -> Law:
+        if through := model.narrow and model.narrow.through:
+            return _ThroughScores(self._law(through[1]), through[0], model.size)
+        return self._law(model)
+
+    def _law(self, model: Model) -> _ShiftsLaw:
         size = model.blocks[0].size
         same = self.sizes.size == self.depths.size == self.shifts.size == self.chances.size
         if not (model.narrow and same and self.sets.fit(size) and self.shifts.all()):
@@ -134,15 +182,25 @@ class Shifts(Part):
             chances=np.maximum(chances[kept], 1e-12),
         )
 
+    def deeper(self) -> "Shifts | None":
+        """Nothing, once the shifts are well past the sets' own depths."""
+        shifts = _DEEPER * self.shifts
+        return (
+            self.model_copy(update={"shifts": shifts})
+            if (shifts / self.depths).max() < 1.3
+            else None
+        )
+
     def refit(self, cloud: Cloud, space: Space) -> "Shifts":
         """One step of expectation-maximisation, drawn toward what the sets' depths suggest."""
         if self.alone:
             return self
+        (cloud, space), through = _seen_by_sets(cloud, space), among_sets(space) is not space
         narrow, size = space.model.narrow, space.model.blocks[0].size
         # Where a margin leads to the other failures, codewords need no sets of other shapes.
         own = self if narrow and narrow.by_margin else self.with_causes(cloud, space)
         sets, sizes = own.sets, own.sizes
-        _, seen, sums = own.law(space.model).sums(cloud.normals, cloud.shares * cloud.count)
+        _, seen, sums = own._law(space.model).sums(cloud.normals, cloud.shares * cloud.count)
         seen = seen.reshape(-1, sizes.size).sum(axis=0)
         sums = sums.reshape(-1, sets.inputs.size).sum(axis=0)
         means = sums / np.maximum(seen, 1e-300)[sets.owners] * self.scale + self.mean
@@ -152,6 +210,7 @@ class Shifts(Part):
         mean = (cloud.mean[:size].sum() - shares @ means) / rest
         power = (cloud.powers[:size].sum() - shares @ (means * means + 1)) / rest
         scale = math.sqrt(float(np.clip(power - mean**2, 1, 4)))
+        mean, scale = (0.0, 1.0) if through else (mean, scale)
         means = (means - mean) / scale
         pushed = np.bincount(sets.owners, means * sets.shapes) / sizes
         seen_shapes = (seen / own.shifts)[sets.owners] * means
@@ -173,7 +232,7 @@ class Shifts(Part):
 
     def rescaled(self, louder: Louder, model: Model) -> "Shifts | None":
         # A fault lies at some ratios, not at some noise; and a margin's levels are not carried.
-        if self.alone or (model.narrow and model.narrow.by_margin):
+        if self.alone or (model.narrow and (model.narrow.by_margin or model.narrow.through)):
             return None
         moved = {key: getattr(self, key) / louder.most for key in ("depths", "shifts", "mean")}
         return self.model_copy(update=moved | {"chances": self.chances ** (1 / louder.most**2)})
@@ -181,11 +240,12 @@ class Shifts(Part):
     def with_causes(self, cloud: Cloud, space: Space) -> "Shifts":
         """With new sets from the heaviest of these failures: the inputs that the model names as
         their causes, and for some of them the very shape of their noise."""
+        cloud, space = _seen_by_sets(cloud, space)
         narrow, ties = space.model.narrow, space.rng.random(len(cloud))
         assert narrow is not None
         heaviest = cloud.normals[np.lexsort((ties, -cloud.weights))[:_DECODED]]
         named = Sets.marked(causes_of(space, heaviest))
-        new, depths = that_fail(space, named.besides(self.sets, narrow))
+        new, depths = that_fail(space, named.besides(self.sets, narrow).leaning(narrow))
         shaped, own = like_failures(space, heaviest[:_COPIED])
         new, depths = new + shaped, np.append(depths, own)
         factor = self.chances @ (self.shifts / self.depths) / self.chances.sum()

@@ -72,7 +72,8 @@ class Census:
         new = self.space.rng.permutation(np.flatnonzero(~np.isin(prints, self._tried)))
         self._tried = np.append(self._tried, prints[new])
         for picks in np.split(firsts[new], [400]):
-            failing, depths = that_fail(self.space, sets[picks], np.sqrt(self.limit(reach)))
+            own = sets[picks].leaning(self.narrow)
+            failing, depths = that_fail(self.space, own, np.sqrt(self.limit(reach)))
             failing, depths = self._novel(failing, depths)
             self.sets, self.depths = self.sets + failing, np.append(self.depths, depths)
             self._own = np.append(self._own, own_causes(self.space, failing, depths))

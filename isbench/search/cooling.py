@@ -18,7 +18,7 @@ from isbench.smc.schedule import Handover, Schedule
 
 PARTICLES = 128
 _LEAST_SHARE = 0.25  # of the rate, that cooling is sized for; less if its whole mass is far less
-_LINEAGES, _JUDGED = 2.5 * LEAST_LINEAGES, 2  # wanted of an island, and of a trial
+_LINEAGES, JUDGED = 2.5 * LEAST_LINEAGES, 2  # wanted of an island, and of a trial
 # Beside cooling the blend draws this share of an island's decisions, or it would add most of the
 # variance. Islands are small where they have little of the rate, so it draws at least what so many
 # particles cost. It keeps the failures of which one draw moves the estimate by up to that share.
@@ -47,7 +47,7 @@ def frozen(
     most = most_particles(space.model)
     while 4 * (island := done.island).size <= most:
         much = beside is None or beside.verdict(island.failures).missed > 0.5
-        if island.heat == 0 and (island.lineages >= _JUDGED or not much):
+        if island.heat == 0 and (island.lineages >= JUDGED or not much):
             break
         done = trial(space, heating, 4 * island.size // (8 if heating.path.waste_free else 1))
     share = 1.0
@@ -55,9 +55,9 @@ def frozen(
         mass = math.exp(min(island.log_mass - beside.measured.log_rate, 0))
         missed = max(missed, beside.verdict(island.failures).missed)
         share = max(missed, min(10 * mass, _LEAST_SHARE))
-    lineages = max(island.lineages, _JUDGED * (share < 1), 1)
+    lineages = max(island.lineages, JUDGED * (share < 1), 1)
     # Too few lineages make an estimate unreliable, and a trial's many may be luck.
-    assured = min(lineages, math.sqrt(_JUDGED * lineages))
+    assured = min(lineages, math.sqrt(JUDGED * lineages))
     wanted = island.size * _LINEAGES * max(share / lineages, share**2 / assured)
     return done.schedule(int(min(max(wanted, share * PARTICLES, _LEAST_PARTICLES), most)))
 

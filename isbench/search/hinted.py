@@ -16,6 +16,7 @@ from isbench.biasing.found import Found
 from isbench.model.space import Space
 from isbench.proposals.cloud import Cloud
 from isbench.proposals.part import Blend, Part
+from isbench.proposals.sets import among_sets
 from isbench.proposals.shifts import Shifts
 from isbench.search import cooling, fades, faults, heating
 from isbench.search.census import Census
@@ -25,10 +26,11 @@ from isbench.search.fringe import Reach
 from isbench.search.heating import Heating
 from isbench.search.probes import distance
 from isbench.search.trials import SLIGHT, Trial, plenty
-from isbench.search.ways import Measured, measure
+from isbench.search.ways import BELIEVED, Measured, measure
 
 COST = 400_000  # decisions, about, before the precision asks for any
 _UNMET = 0.05  # share of the sets' rate that may lie in those met once, at any precision
+_FAILING = 0.02  # share of the first draws, or else the shifts go deeper
 _ROUNDS, _GOOD_ENOUGH = 4, 30  # and the relative variance at which they end sooner
 # Beside splitting, shifts need this share of the rate, and at most this relative variance.
 _WORTH_LEVELS, _NO_HELP = 0.05, 300
@@ -70,12 +72,14 @@ def _with_sets(trial: Trial, search: Search, effort: Effort) -> Searched:
     space, failures = trial.space, trial.failures
     narrow = space.model.narrow
     assert narrow is not None
-    census, found = Census(space, narrow), list[tuple[Reach, float]]()
+    census, found = Census(among_sets(space), narrow), list[tuple[Reach, float]]()
     wanted, complete = max(2 * effort.precision, _UNMET), False
     try:
         # A margin leads to every way, so sets are only a help there, and none need be waited for.
         complete = census.complete(failures.log_mass, wanted, narrow.by_margin) or narrow.by_margin
         slight = failures.log_mass + math.log(_WORTH_LEVELS if narrow.by_margin else SLIGHT)
+        if narrow.by_margin and trial.run.island.lineages < cooling.JUDGED:
+            slight = -math.inf  # the descendants of one draw may be decades too many
         attempts = (
             _audited(space, census.shifts(), trial.path, effort) if len(census.sets) else iter(())
         )
@@ -85,7 +89,7 @@ def _with_sets(trial: Trial, search: Search, effort: Effort) -> Searched:
             reach = None
         log_rate = max(failures.log_mass, reach.measured.log_rate if reach else -math.inf)
         search.stage, search.log_rate = "audit", log_rate
-        if space.model.opaque and (fault := faults.find(space, log_rate)):
+        if space.model.opaque and (fault := faults.find(census.space, log_rate)):
             reach, complete = _with_fault(space, reach, fault, effort), complete and fault.complete
         if reach is None:
             return trial.alone(search, _BY_MARGIN if narrow.by_margin else _NONE_MATTER)
@@ -155,8 +159,11 @@ def _refined(space: Space, shifts: Shifts, effort: Effort) -> tuple[Shifts, Meas
     """Their heaviest weights are for cooling, so it does not wait for the variance to settle."""
     rows = int(np.clip(3 / effort.precision**2, 4_000 * plenty(space), 30_000))
     rounds = [measure(space, shifts.law(space.model), rows)]
+    while rounds[0].shares.size < _FAILING * rows and (deeper := shifts.deeper()):
+        shifts, rounds = deeper, [measure(space, deeper.law(space.model), rows)]
     while len(rounds) <= _ROUNDS and (cloud := rounds[-1].cloud) is not None:
         shifts = shifts.refit(cloud, space)
+        rows = int(np.clip(BELIEVED * rounds[-1].variation, rows, min(2 * rows, 30_000)))
         rounds.append(measure(space, shifts.law(space.model), rows))
         if rounds[-1].variation < _GOOD_ENOUGH:
             return shifts, rounds[-1]

@@ -3,6 +3,7 @@
 import inspect
 from abc import abstractmethod
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Annotated, Any, Literal, NamedTuple
 
@@ -12,6 +13,7 @@ from pydantic import Field, PlainSerializer, PlainValidator, WithJsonSchema
 
 from isbench.arrays import Bools, Floats, Ints
 from isbench.coding import failures
+from isbench.coding.bitwise import Bitwise
 from isbench.coding.chain import Chain
 from isbench.coding.channel import Channel
 from isbench.coding.codes.linear import MOST_ENTRIES, LinearCode
@@ -28,6 +30,8 @@ from isbench.noise.base import Energy, Noise
 from isbench.noise.block import Block
 from isbench.noise.choice import Choice
 from isbench.noise.distribution import NORMAL_REACH
+from isbench.noise.gaussian import Gaussian
+from isbench.proposals.product import MOST_APART
 from isbench.spec import Count, Real, Spec, Word, canonical
 from isbench.systems.base import Link, check_inputs
 from isbench.user_code import label_of
@@ -135,9 +139,9 @@ class CodedLink(Link):
         else:
             decoder = self.built_in()
         check_inputs(sum(one.size for one in blocks))
-        narrow = self._narrow(channel, matching, decoder)
-        margins = narrow.by_margin or narrow.suggest is None
-        chain = Chain(channel, matching, decoder, self.measure, self.runs_user_code, margins)
+        chain = Chain(channel, matching, decoder, self.measure, self.runs_user_code)
+        narrow = self._narrow(chain, channel, blocks[len(blocks) - self.runs_user_code :])
+        chain = replace(chain, margins=narrow.by_margin or narrow.suggest is None)
         return Model(
             tuple(blocks),
             chain,
@@ -157,18 +161,28 @@ class CodedLink(Link):
     def _details(self, shares: Mapping[int, float]) -> dict[str, Any]:
         return self.facts(shares) | {"failures": failures.commonest(shares, self.positions)}
 
-    def _narrow(self, channel: Channel, matching: RateMatching, decoder: Decoder) -> NarrowWays:
-        """A set of bits is a direction in the noise only where levels and fades play no part."""
-        flip = channel.law.to_normal(-channel.modem.levels[:1])
-        push = max(float(flip[0]), -NORMAL_REACH / 4)
-        by_margin = decoder.graded and not channel.hard
-        if not channel.steady or (hints := self.hints()) is None:
-            return NarrowWays(
-                None, push, lambda: np.arange(matching.sent.size)[None], False, by_margin
-            )
+    def _narrow(self, chain: Chain, channel: Channel, message: list[Block]) -> NarrowWays:
+        """Where a frame has only a few fades, those are what it fails by, and no set of bits."""
+        matching, fades = chain.matching, channel.fades
+        by_margin = chain.decoder.graded and not channel.hard
+        flip = float(channel.law.to_normal(-channel.modem.levels[:1])[0])
+        few = fades and fades.count(channel.modem.dimensions(channel.places)) <= MOST_APART
+        if few or (hints := self.hints()) is None:
+            alone = lambda: np.arange(matching.sent.size)[None]  # noqa: E731
+            return NarrowWays(None, flip, alone, False, by_margin)
         symmetries = lambda: matching.on_places(hints.symmetries())  # noqa: E731
-        suggest = partial(_on_places, hints, matching)
-        return NarrowWays(suggest, push, symmetries, hints.words, by_margin)
+        suggest, least = partial(_on_places, hints, matching), -NORMAL_REACH / 4
+        narrow = NarrowWays(suggest, max(flip, least), symmetries, hints.words, by_margin)
+        if channel.steady:
+            return narrow
+        pushes = np.clip((bits := Bitwise(channel)).pushes, least, -0.1)
+        narrow = replace(narrow, push=float(pushes.mean()), leanings=-pushes)
+        blocks = Block("bits", channel.places, Gaussian(1.0)), *message
+        label = label_of(self.decoder) if self.runs_user_code else None
+        stand_in = Model(
+            blocks, replace(chain, channel=bits), narrow=narrow, label=label, slow=True
+        )
+        return replace(narrow, find_symmetries=lambda: narrow.symmetries, through=(bits, stand_in))
 
     def _own_decoder(self) -> OwnDecoder:
         """It gets the parameters, and any fact of the code or key of the system that it names."""

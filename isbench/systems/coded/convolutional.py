@@ -11,6 +11,7 @@ from pydantic import Field, field_validator
 
 from isbench.arrays import Bools, Ints
 from isbench.coding.chain import Chain
+from isbench.coding.channel import Channel
 from isbench.coding.codes.linear import LinearCode, product, rank_of
 from isbench.coding.codes.trellis import Trellis
 from isbench.coding.decoders.viterbi import Viterbi
@@ -111,6 +112,7 @@ class Convolutional(CodedLink):
         model = super().build(noise)
         assert isinstance(model.function, Chain)
         channel = model.function.channel
+        assert isinstance(channel, Channel)
         if not channel.steady or self.trellis.biting or self.runs_user_code:
             return model
         noise_block = replace(model.blocks[0], distribution=channel.law)

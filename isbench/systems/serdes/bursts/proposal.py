@@ -2,7 +2,8 @@
 by pilot trials.
 
 A slicer on a linear line has its noise forced, sample by sample. A Viterbi detector, or any
-detector behind a converter, has its inputs guided.
+detector behind a converter, has its inputs guided. Where interference outweighs the noise, a
+slicer gets whichever does better.
 """
 
 import hashlib
@@ -10,12 +11,12 @@ import math
 import pickle
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import lru_cache, partial
+from functools import cache, lru_cache, partial
 
 import numpy as np
 from numpy.random import Generator
 
-from isbench.arrays import Ints, log, log_sum_exp
+from isbench.arrays import Floats, Ints, effective_count, log, log_sum_exp, normalized
 from isbench.model.proposal import Draw
 from isbench.systems.serdes.bursts.calibration import calibrated, is_rough
 from isbench.systems.serdes.bursts.causes import Causes
@@ -28,6 +29,7 @@ from isbench.systems.serdes.detectors.feedback import Feedback
 from isbench.systems.serdes.guided.causes import Guided
 from isbench.systems.serdes.guided.events import events_of
 from isbench.systems.serdes.guided.fitness import can_guide
+from isbench.systems.serdes.guided.statistics import Statistics
 from isbench.systems.serdes.sequence import AnySequence, Sequence
 from isbench.systems.serdes.window import Window
 
@@ -37,6 +39,7 @@ _MOST_OPEN = 5  # symbols of a codeword that are sent together; the tables doubl
 # rare outliers, which a short run misses: its interval would be too tight. This spread covers them.
 _DROPPED = 0.1
 _PILOTS, _PILOT_CHUNK = (5, 10), 25  # the chunks of trials in each pilot run, and their rows
+_INTERFERING = 0.7  # share of a sample's variance that is no Gaussian noise
 _SINGLE_ERRORS = 400  # trials, that measure the chance of one wrong decision
 
 
@@ -87,20 +90,35 @@ def _plan(key: _Key) -> Plan:
         return _guided(sequence, partial(events_of, sequence, detector), rng)
     linear = Sequence(detector, None, window)
     chain = chain_of(linear, outlook := Outlook.of(linear))
-    if sequence.converter:
-        plan = _guided(sequence, partial(stand_in_of, chain), rng)
-    else:
-        plan = Plan(sequence, Causes(linear, outlook), partial(stand_in_of, chain))
+    stand_in, rough = cache(partial(stand_in_of, chain)), coded and is_rough(chain)
+    plans = list[Plan]()
+    if sequence.converter is None:
+        plans.append(plan := Plan(sequence, Causes(linear, outlook), stand_in))
         automaton, histories = plan.stand_in[:2]
-        rough = coded and is_rough(chain)
         plan.steer_by(calibrated(automaton, histories, detector, outlook) if rough else automaton)
-    for chunks in _PILOTS if coded and is_rough(chain) else ():
-        aims = np.full(_PILOT_CHUNK, window.strata.argmax() * window.words)
-        errors, logs = zip(*(plan.trials(aims, rng)[1:] for _ in range(chunks)), strict=True)
-        plan.steer_by(
-            respaced(plan.automaton, plan.stand_in.histories, np.vstack(errors), np.hstack(logs))
-        )
+    if not plans or (rough and can_guide(sequence) and _is_quiet(sequence)):
+        plans.append(_guided(sequence, stand_in, rng))
+    if not rough:
+        return plans[0]
+    pilots = {plan: _pilot(plan, _PILOTS[0], rng) for plan in plans}
+    plan = max(plans, key=lambda one: effective_count(normalized(pilots[one][1])))
+    plan.steer_by(respaced(plan.automaton, plan.stand_in.histories, *pilots[plan]))
+    plan.steer_by(respaced(plan.automaton, plan.stand_in.histories, *_pilot(plan, _PILOTS[1], rng)))
     return plan
+
+
+def _is_quiet(sequence: AnySequence) -> bool:
+    """Slight noise cannot make up for data that suit an error only roughly. Tries may do better."""
+    statistics = Statistics(sequence)
+    return statistics.residue > _INTERFERING * statistics.deviation**2
+
+
+def _pilot(plan: Plan, chunks: int, rng: Generator) -> tuple[Ints, Floats]:
+    """Some trials' errors and log weights."""
+    window = plan.sequence.window
+    aims = np.full(_PILOT_CHUNK, window.strata.argmax() * window.words)
+    errors, logs = zip(*(plan.trials(aims, rng)[1:] for _ in range(chunks)), strict=True)
+    return np.vstack(errors), np.hstack(logs)
 
 
 def _guided(sequence: AnySequence, stand_in: Callable[[int], StandIn], rng: Generator) -> Plan:
