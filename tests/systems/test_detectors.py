@@ -109,6 +109,10 @@ GUIDED = {
     "interference": (CODED | {"channel": [0.12, -1, -0.6, 0.1, 0.06]}, 0.22),
     "every jitter": (JITTERED | {"mlse": 2}, 0.3),
     "a converter": (CONVERTED | {"tx_snr_db": 28}, 0.24),
+    "a slicer in slight noise": (
+        SLICER | CODED | {"channel": [1, 0.7], "crosstalk": [{"channel": [0.04, -0.04] * 6}]},
+        0.04,
+    ),
     "a converter and a slicer": (CONVERTED | SLICER | CODED, 0.21),
 }
 

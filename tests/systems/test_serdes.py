@@ -171,6 +171,16 @@ def test_phase_and_jitter_read_the_pulse_between_its_samples():
     assert_right(point(system | {"jitter": jitter}, {"sigma": 0.1}), expected)
 
 
+def test_the_chain_sees_a_deep_rate_beside_both_kinds_of_jitter():
+    jitter = {"random": 0.02, "deterministic": 0.02}
+    system = {"kind": "pam", "channel": [0.5, 1, 0.6, 0.2], "samples_per_symbol": 2, "dfe": 1}
+    system |= {"jitter": jitter, "feedback": "decided"}
+    guess = model_of(system, {"sigma": 0.1}).tailored().plan.failing[0, 0, 0]
+    found = point(system, {"sigma": 0.1}, target={"precision": 0.05})
+    assert found.estimate < 1e-12
+    assert 0.3 < guess / found.estimate < 3
+
+
 def test_a_receivers_ffe_filters_signal_crosstalk_and_noise():
     keys = {
         "channel": [1, 0.5],

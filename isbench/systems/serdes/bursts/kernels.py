@@ -132,15 +132,17 @@ def decision_logs(
     """[offset, sent, decided]: the log chance of a decision, with all else random."""
     levels, nodes, places = tails.values.size, len(taps.weights), _places(timing, swing)
     logs, by_node = np.empty((offsets.size, levels, levels)), np.empty(nodes + 1)
+    terms = np.empty(timing.logs.size)
     for point, sent, decided in np.ndindex(logs.shape):
         for node in range(nodes):
             known = offsets[point] + taps.weights[node, 0] * tails.values[sent]
             by_node[node] = math.log(_chance(tails, node, 0, decided, known))
-        by_node[nodes], total = by_node[nodes - 1], _TINY
-        floor = _between(by_node, places[places.size // 2]) - 20
-        for cell in range(timing.logs.size):
-            term = timing.logs[cell] + _between(by_node, places[cell])
-            total += math.exp(term) if term > floor else 0.0
+        by_node[nodes], peak, total = by_node[nodes - 1], -np.inf, _TINY
+        for cell in range(terms.size):
+            terms[cell] = timing.logs[cell] + _between(by_node, places[cell])
+            peak = max(peak, terms[cell])
+        for term in terms:
+            total += math.exp(term) if term > peak - 20 else 0.0
         logs[point, sent, decided] = math.log(total)
     return logs
 

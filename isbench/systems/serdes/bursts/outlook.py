@@ -13,9 +13,8 @@ from isbench.systems.serdes.detectors.feedback import Feedback
 from isbench.systems.serdes.line import Line
 from isbench.systems.serdes.sequence import Sequence
 
-# The taps whose symbols are drawn one by one: so many at most, until the rest has this share of the
-# noise's variance and needs only a tilt. Where the noise is slight, it takes many more.
-_NEAR = ((48, 0.01), (256, 0.3))
+_MOST_NEAR = 48  # taps whose symbols are drawn one by one
+_FAR_SHARE = 0.01  # of the noise's variance: the taps that add up to less need only a tilt
 _PER_DEVIATION = 6  # steps of the grid: interpolation then errs by 0.3 % a tap
 _POINTS, _ENTRIES = (64, 4096), 2**23
 _LEAST_LOG = -2000.0
@@ -95,9 +94,8 @@ def _taps(sequence: Sequence[Feedback], nodes: Floats, likely: Bools) -> Taps:
     squares[sequence.own] = 0
     order = np.argsort(-squares, kind="stable")
     left = np.cumsum(squares[order][::-1])[::-1] * line.values.var()
-    noise = (noise_deviation(line) / gain(line)) ** 2
-    count = max(min(int(np.count_nonzero(left > share * noise)), most) for most, share in _NEAR)
-    near = np.concatenate([[sequence.own], order[:count]])
+    count = np.count_nonzero(left > _FAR_SHARE * (noise_deviation(line) / gain(line)) ** 2)
+    near = np.concatenate([[sequence.own], order[: min(count, _MOST_NEAR)]])
     weights = np.ascontiguousarray(far[:, near])
     far[:, near] = 0
     spreads = np.cumsum(np.pad(weights[:, :0:-1] ** 2, ((0, 0), (1, 0))), axis=1)[:, ::-1]

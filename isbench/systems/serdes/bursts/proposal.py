@@ -39,7 +39,8 @@ _MOST_OPEN = 5  # symbols of a codeword that are sent together; the tables doubl
 # rare outliers, which a short run misses: its interval would be too tight. This spread covers them.
 _DROPPED = 0.1
 _PILOTS, _PILOT_CHUNK = (5, 10), 25  # the chunks of trials in each pilot run, and their rows
-_INTERFERING = 0.7  # share of a sample's variance that is no Gaussian noise
+_INTERFERING = 0.5  # share of a sample's variance that is no Gaussian noise
+_FLATTERED = 2  # times the effective trials: forced noise shows its heavy weights later than tries
 _SINGLE_ERRORS = 400  # trials, that measure the chance of one wrong decision
 
 
@@ -101,7 +102,8 @@ def _plan(key: _Key) -> Plan:
     if not rough:
         return plans[0]
     pilots = {plan: _pilot(plan, _PILOTS[0], rng) for plan in plans}
-    plan = max(plans, key=lambda one: effective_count(normalized(pilots[one][1])))
+    even = [float(effective_count(normalized(logs))) for _, logs in pilots.values()]
+    plan = plans[0] if even[0] > _FLATTERED * even[-1] else plans[-1]
     plan.steer_by(respaced(plan.automaton, plan.stand_in.histories, *pilots[plan]))
     plan.steer_by(respaced(plan.automaton, plan.stand_in.histories, *_pilot(plan, _PILOTS[1], rng)))
     return plan
