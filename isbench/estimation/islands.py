@@ -11,12 +11,11 @@ import numpy as np
 from isbench.arrays import Floats, effective_count, normalized
 from isbench.estimation.estimate import Estimate, Mapper, in_time
 from isbench.estimation.progress import RunSoFar
-from isbench.estimation.section import Cooled, Islands, Section, at_best_limit
+from isbench.estimation.section import LEAST_ISLANDS, Cooled, Islands, Section, at_best_limit
 from isbench.estimation.streams import Stream
 from isbench.estimation.tally import Tally
 from isbench.estimation.target import Budget, Target
 
-LEAST_ISLANDS = 20
 _LEAST_EFFECTIVE, _MOST_SHARE = 14, 0.15  # of the islands; of the estimate in one of them
 # Cooling that moves its particles too little is far too low, and has few lineages left. So many
 # are needed where it gives the whole rate, and fewer, by its square, where it gives a share.

@@ -18,7 +18,8 @@ from isbench.smc.sampler import follow
 from isbench.smc.schedule import Handover, Schedule
 
 # Logs of the factors by which an estimate may raise the limit that its search planned.
-_RAISES = (0, 2, 4, 6, 8, 12)
+_RAISES = (0, 0.7, 1.4, 2.1, 3, 4, 6, 8, 12)
+LEAST_ISLANDS = 20  # for which it was planned
 _BY_LUCK = 0.01  # the chance of as much, below which the proposal is believed over cooling
 
 
@@ -146,19 +147,24 @@ def at_best_limit(sections: Sequence[Section]) -> list[Cooled]:
 
 
 def best_limit(sections: Sequence[Section]) -> int:
-    """A higher limit is taken if the proposal finds clearly more up to it than cooling does.
+    """The limit grows with the run, as the weight does that the proposal's draws can bear. A still
+    higher one is taken if the proposal finds clearly more up to it than cooling does.
 
     Both estimate the mass between any two limits, and each is mostly too low where it is poor.
     Cooling can be blind, as on a code's deep floor, and would lose all that heavier draws show.
     """
+    earned = math.log(max(len(sections) / LEAST_ISLANDS, 1))
+    least = int(np.searchsorted(_RAISES[: len(sections[0])], earned, side="right")) - 1
+    sections = [section[least:] for section in sections]
     logs = np.array([[one.log_masses[None] for one in section] for section in sections])
     if not np.isfinite(logs).any():
-        return 0
+        return least
     masses = np.exp(logs - logs.max())
     cooled = masses * [[one.cooled for one in section] for section in sections]
-    drawn = masses * [[one.heavy - one.cooled for one in section] for section in sections]
+    drawn = masses - cooled
+    drawn = np.maximum(drawn - drawn[:, :1], 0)
     found, given_up = drawn.sum(axis=0), np.abs(cooled[:, :1] - cooled).sum(axis=0)
     # Were cooling right, the proposal would find as much, in a Poisson number of such lumps.
     lumps = np.maximum((drawn**2).sum(axis=0) / np.maximum(found, 1e-300), 1e-300)
     clear = gammainc(np.maximum(found / lumps, 1), given_up / lumps) < _BY_LUCK
-    return int(np.argmax((found - given_up) * clear))
+    return least + int(np.argmax((found - given_up) * clear))

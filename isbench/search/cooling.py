@@ -6,7 +6,8 @@ import numpy as np
 
 from isbench.arrays import Floats, log_sum_exp
 from isbench.biasing.found import Found
-from isbench.estimation.islands import LEAST_ISLANDS, LEAST_LINEAGES
+from isbench.estimation.islands import LEAST_LINEAGES
+from isbench.estimation.section import LEAST_ISLANDS
 from isbench.model.model import Model
 from isbench.model.space import Space
 from isbench.search.context import Search, Searched

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from isbench.biasing.found import Found
-from isbench.estimation.islands import LEAST_ISLANDS
+from isbench.estimation.section import LEAST_ISLANDS
 from isbench.model.space import Space
 from isbench.search import cooling
 from isbench.search.context import Search, Searched

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from isbench.biasing.found import Found
-from isbench.estimation.islands import LEAST_ISLANDS
+from isbench.estimation.section import LEAST_ISLANDS
 from isbench.model.space import Space
 from isbench.search import cooling, fades, heating, levels
 from isbench.search.context import Search, Searched

@@ -8,7 +8,6 @@ from isbench.arrays import Floats, Ints
 from isbench.systems.serdes.guided.statistics import Goal, Statistics, joint_tilts
 from isbench.systems.serdes.guided.symbols import Symbols
 
-_BEYOND = 2  # decisions either side of an event, in which its rivals may differ from it
 _STRONG, _MOST_STRONG = 0.15, 6  # share of a goal's largest weight on a sample; and such samples
 
 
@@ -57,7 +56,7 @@ def _aim(goal: Goal, statistics: Statistics, symbols: Symbols, swings: Floats) -
     near = statistics.near(coefficients, variance)
     places = np.flatnonzero(near)
     tilt = statistics.saddle(coefficients, places, symbols.likes(places), variance, goal.gap)[0]
-    beyond = _BEYOND * bool(sequence.detector.delay)
+    beyond = statistics.beyond
     decisions = range(max(goal.start - beyond, 0), min(goal.stop + beyond, sequence.window.length))
     near[sequence.own + decisions.start : sequence.own + decisions.stop] = True
     for sample in goal.start + strong if statistics.roughness else ():

@@ -11,7 +11,7 @@ from isbench.systems.serdes.guided.statistics import Goal, Statistics, joint_til
 from isbench.systems.serdes.guided.tries import Tries
 from isbench.systems.serdes.sequence import AnySequence
 
-_QUIET, _UNASKED = 8, 0.05  # particles between errors, if nature adds over so many to a trial
+_QUIET, _UNASKED = 16, 0.05  # particles between errors, if nature adds over so many to a trial
 _COLOUR_LEFT = 0.03  # share of the noise that comes from before the particles multiply
 
 
@@ -104,8 +104,10 @@ class Guided:
         """By normal score: where many particles are needed, and where a statistic is whole."""
         colour, taps = self.statistics.colour.size, self.statistics.filter.size
         busy, closes = np.zeros((2, self.sequence.sampling.colouring.inputs), dtype=bool)
+        beyond = self.statistics.beyond
         for goal in goals:
-            busy[goal.start + colour - self._early : goal.stop + colour + taps - 2] = True
+            first = max(goal.start + colour - self._early - beyond, 0)
+            busy[first : goal.stop + colour + taps - 2 + beyond] = True
             closes[goal.stop + colour + taps - 3] = True
         busy[marked + colour + taps - 2] = True
         return busy, closes

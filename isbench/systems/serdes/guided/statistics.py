@@ -52,6 +52,12 @@ class Statistics:
         return Goal(start, difference / length, length / 2)
 
     @property
+    def beyond(self) -> int:
+        """Decisions either side of an event, in which its likeliest rivals may differ from it."""
+        detector = self.sequence.detector
+        return detector.memory + 2 if isinstance(detector, Viterbi) else 0
+
+    @property
     def distance(self) -> float:
         """From a level to a slicer's threshold."""
         return abs(self.sequence.line.pulse.cursor) * self.sequence.line.step / 2
