@@ -91,22 +91,26 @@ def _plan(key: _Key) -> Plan:
         return _guided(sequence, partial(events_of, sequence, detector), rng)
     linear = Sequence(detector, None, window)
     chain = chain_of(linear, outlook := Outlook.of(linear))
-    stand_in, rough = cache(partial(stand_in_of, chain)), coded and is_rough(chain)
-    plans = list[Plan]()
+    stand_in, rough, plans = cache(partial(stand_in_of, chain)), is_rough(chain), list[Plan]()
     if sequence.converter is None:
         plans.append(plan := Plan(sequence, Causes(linear, outlook), stand_in))
         automaton, histories = plan.stand_in[:2]
-        plan.steer_by(calibrated(automaton, histories, detector, outlook) if rough else automaton)
+        if coded and rough:
+            automaton = calibrated(automaton, histories, detector, outlook)
+        plan.steer_by(automaton)
     if not plans or (rough and can_guide(sequence) and _is_quiet(sequence)):
         plans.append(_guided(sequence, stand_in, rng))
-    if not rough:
-        return plans[0]
-    pilots = {plan: _pilot(plan, _PILOTS[0], rng) for plan in plans}
-    even = [float(effective_count(normalized(logs))) for _, logs in pilots.values()]
-    plan = plans[0] if even[0] > _FLATTERED * even[-1] else plans[-1]
-    plan.steer_by(respaced(plan.automaton, plan.stand_in.histories, *pilots[plan]))
-    plan.steer_by(respaced(plan.automaton, plan.stand_in.histories, *_pilot(plan, _PILOTS[1], rng)))
+    plan = _better(plans[0], plans[1], rng) if len(plans) > 1 else plans[0]
+    for chunks in _PILOTS if coded and rough else ():
+        plan.steer_by(respaced(plan.automaton, plan.stand_in.histories, *_pilot(plan, chunks, rng)))
     return plan
+
+
+def _better(forced: Plan, guided: Plan, rng: Generator) -> Plan:
+    even = [
+        effective_count(normalized(_pilot(one, _PILOTS[0], rng)[1])) for one in (forced, guided)
+    ]
+    return forced if even[0] > _FLATTERED * even[1] else guided
 
 
 def _is_quiet(sequence: AnySequence) -> bool:

@@ -28,9 +28,9 @@ class Guided:
         self, trials: Trials, parts: list[Ints], rng: Generator
     ) -> tuple[list[Floats], Floats]:
         sequence, statistics, sampling = self.sequence, self.statistics, self.sequence.sampling
-        swings, delay = sampling.swings(trials.phases), sequence.detector.memory
-        # A Viterbi detector is told the last state.
-        possible = ~trials.errors[:, -delay:].any(axis=1) | (not sequence.detector.delay)
+        swings, detector = sampling.swings(trials.phases), sequence.detector
+        told = detector.memory * isinstance(detector, Viterbi)  # the last state
+        possible = ~trials.errors[:, sequence.window.length - told :].any(axis=1)
         trials.errors[~possible], trials.marks[~possible] = 0, False
         made = [
             Tries(statistics, Trials(*own), parts[row], swings[row], rng)
