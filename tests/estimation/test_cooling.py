@@ -5,7 +5,7 @@ from scipy import stats
 
 import isbench
 from benchmarks.exact import any_pair
-from isbench.estimation.section import Cooled, at_best_limit
+from isbench.estimation.section import Cooled, at_best_limit, best_limit
 from tests.support import assert_right, numbers, python_point, shell
 
 COOLING = {"kind": "cooling"}
@@ -78,6 +78,11 @@ def test_heavy_draws_overrule_cooling_only_if_luck_cannot_explain_them(drawn, ra
 
     sections = [[cooled(0.3, 0), cooled(0.2, own)] for own in drawn + [0] * (20 - len(drawn))]
     assert at_best_limit(sections) == [section[raised] for section in sections]
+
+
+def test_the_limit_rises_as_the_run_grows():
+    section = [Cooled({None: 0.0}, {}, 0.5, 0.5, 5.0, 1, 1, True)] * 9
+    assert [best_limit([section] * count) for count in (20, 39, 45, 100)] == [0, 0, 1, 2]
 
 
 def test_a_run_that_is_cut_while_it_makes_sure_is_not_called_short_of_its_precision():

@@ -12,6 +12,7 @@ from isbench.model.space import Points
 from isbench.proposals.cloud import Cloud
 from isbench.proposals.faces import Faces
 from isbench.proposals.product import Product
+from isbench.search import probes
 from isbench.search.audit import Audit
 from isbench.search.effort import Effort
 from isbench.search.fringe import Reach
@@ -91,6 +92,23 @@ def test_a_plane_behind_an_energy_on_the_same_inputs_is_met():
     case, kinds = random_link(10_084)
     assert kinds == ["energy_or_plane"]
     assert_right(case.run(target__precision=0.05, target__max_seconds=600), case.rate)
+
+
+def test_probes_within_a_way_leave_all_other_inputs_as_in_nature():
+    space, cover = knowing_the_plane(plane)
+    own = probes.draw(space, cover, "within", 500)[0]
+    assert own.logs[:, 0].any()
+    assert not own.logs[:, 1:].any()
+
+
+def test_a_burst_that_one_peak_sets_off_is_met_among_pairs_of_peaks():
+    def burst(x, bits):
+        return (x[:, 3] > 5) & (x[:, 4:9] * (2 * bits[:, :5] - 1) > 0.8).all(axis=1)
+
+    space, cover = knowing_the_plane(lambda x, bits: burst(x, bits) | ((x > 5).sum(axis=1) > 1))
+    failures = space.at(probes.draw(space, cover, "trigger", 20_000)[0].at()).failures
+    assert burst(*space.inputs(failures.normals)).sum() >= 5
+    assert len(failures) < 2_000
 
 
 def test_narrow_ways_that_probes_never_meet_again_were_met_by_luck():

@@ -1,0 +1,53 @@
+"""Sets of bits on a channel with levels and fades."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from benchmarks.short_codes import OWN, WORDS
+from isbench.proposals.sets import Sets
+from isbench.proposals.shifts import Shifts
+from tests.support import assert_right, model_of, point
+
+NR = {"kind": "ldpc", "matrix": {"standard": "5g-nr", "information": 60, "length": 240}}
+CHANNELS = {
+    "levels": {"modulation": "64qam"},
+    "fades": {"fading": {"symbols": 2}},
+    "both": {"modulation": "16qam", "fading": {"symbols": 1, "rice_factor": 2}},
+}
+
+
+@pytest.fixture(params=CHANNELS)
+def model(request):
+    return model_of(NR | CHANNELS[request.param] | {"demapper": "max-log"}, {"ebn0_db": 9})
+
+
+def test_each_bit_has_a_normal_score_of_its_ratio(model):
+    normals = np.random.default_rng(0).standard_normal((400, model.size))
+    bits, _ = model.narrow.through
+    scores = bits.scores(normals)
+    assert stats.kstest(scores[:, ::7].ravel(), "norm").pvalue > 1e-3
+    real = model.function.channel.ratios(model.from_normal(normals, np.zeros(400, dtype=int)))
+    assert np.corrcoef(real.ravel(), bits.ratios([scores]).ravel())[0, 1] > 0.98
+
+
+def test_pushed_draws_weigh_back_to_the_true_law(model):
+    """The first four bits share dimensions or fades."""
+    sets = Sets.of([np.array([0, 1, 2, 3, 22]), np.array([9])])
+    law = Shifts.in_place(sets, np.array([-0.5, -0.3]), np.array([0.7, 0.3])).law(model)
+    normals = law.sample(40_000, np.random.default_rng(0))
+    weights = np.exp(-law.log_ratio(normals))
+    assert model.narrow.through[0].scores(normals)[:, 22].mean() < -0.2
+    for values in (weights - 1, *(weights * normals[:, at] for at in (0, model.blocks[0].size))):
+        assert abs(values.mean()) < 4 * stats.sem(values)
+
+
+def test_a_floor_through_fades_is_the_sum_over_its_codewords():
+    """A repetition of the Golay code has 48 fades, and each of its lightest words 16 of them."""
+    generator = np.hstack([OWN["generator"]] * 2).tolist()
+    system = {"kind": "block", "generator": generator, "order": 4, "fading": {"symbols": 1}}
+    found = point(system, {"sigma": 0.3}, target={"precision": 0.05, "max_seconds": 300})
+    wrong = (1 - np.sqrt(1 / (1 + 2 * 0.3**2))) / 2
+    weights = 2 * WORDS[1:].sum(axis=1)
+    assert_right(found, stats.binom.sf(weights - 1, 2 * weights - 1, wrong).sum(), 0.03)
+    assert found.biasing["kind"] == "fitted"
