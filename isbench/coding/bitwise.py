@@ -107,9 +107,7 @@ class Bitwise:
     def _laws(self) -> list[_Ratio]:
         modem, fades, chances = self.channel.modem, self.channel.fades, np.diff(ndtr(self._edges))
         middles = ndtri(ndtr(self._edges[:-1]) + chances / 2)
-        gains = np.ones(1)
-        if fades:
-            gains = fades.gains(middles[:, None], 1)[:, 0]
+        gains = fades.gains(middles[:, None], 1)[:, 0] if fades else np.ones(1)
         sent, laws = modem.levels[: modem.levels.size // 2], []
         for labels in modem.labels.T:
             gaps = np.where(

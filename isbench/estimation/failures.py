@@ -14,9 +14,8 @@ from numpy.random import Generator
 
 from isbench.arrays import Floats, Ints, effective_count, log_sum_exp, normalized
 from isbench.estimation.estimate import Mapper, in_time
-from isbench.estimation.islands import LEAST_ISLANDS
 from isbench.estimation.sampler import Sampler, chunk_rows, log_weights_of
-from isbench.estimation.section import Islands
+from isbench.estimation.section import LEAST_ISLANDS, Islands
 from isbench.estimation.streams import Stream
 from isbench.estimation.target import Budget
 from isbench.model.model import Inputs, Outcome

@@ -56,7 +56,7 @@ def _shortened(quieter: Quieter, model: Model) -> Schedule | None:
     """Cooling passes every louder noise on its way, so its schedule need only end sooner."""
     assert quieter.found.schedules
     (old,), louder = quieter.found.schedules, quieter.louder
-    if old.inputs is None or old.share:
+    if old.inputs is None or old.share or old.deeper is not None:
         return None
     scale = old.scale / louder.most
     if scale < 1.02 or not np.array_equal(old.inputs, np.flatnonzero(louder.ratios > 1)):

@@ -203,7 +203,7 @@ class Fitter(Refiner):
         one. A fit to the inputs' sizes alone has them all."""
         flips = self.space.rng.choice([-1, 1], cloud.normals.shape)
         part = self.race(cloud.at(cloud.normals * flips), [])
-        return part and self.refined(part, cloud.causes, patient=False)
+        return self.refined(part, cloud.causes, patient=False) if part else None
 
     def _conditional(self, cloud: Cloud) -> Way | None:
         if (shifts := self._shifts) is None:

@@ -34,6 +34,7 @@ _FAILING = 0.02  # share of the first draws, or else the shifts go deeper
 _ROUNDS, _GOOD_ENOUGH = 4, 30  # and the relative variance at which they end sooner
 # Beside splitting, shifts need this share of the rate, and at most this relative variance.
 _WORTH_LEVELS, _NO_HELP = 0.05, 300
+_AS_COOLING = 2_500  # relative variance
 _BY_MARGIN = "Splitting on the decoder's margin, which falls toward every failure, answers for all."
 _NONE_MATTER = "No small set of bits fails often enough to matter. Cooling found the whole rate."
 _NO_SETS = (
@@ -84,6 +85,8 @@ def _with_sets(trial: Trial, search: Search, effort: Effort) -> Searched:
             _audited(space, census.shifts(), trial.path, effort) if len(census.sets) else iter(())
         )
         found += takewhile(lambda one: one[0].measured.log_rate > slight, attempts)
+        # Shifts that have gone after the broad failures do worse than cooling would on those.
+        found.sort(key=lambda one: -max(one[0].measured.variation, _AS_COOLING))
         reach, missed = found[-1] if found else (None, 0.0)
         if reach and narrow.by_margin and reach.measured.variation > _NO_HELP:
             reach = None

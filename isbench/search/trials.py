@@ -14,9 +14,11 @@ from isbench.search.effort import Effort
 from isbench.search.fringe import Reach
 from isbench.search.heating import Heating
 from isbench.smc.island import Start
+from isbench.smc.paths import Deepening
 from isbench.smc.sampler import Run
 
 SLIGHT = 0.003  # share of the rate that plays no part
+_DEEPENING = 1.1 ** np.arange(12)  # scales of the noise, while the fades deepen
 _WATCHING, _LEAST_DRAWS = 24, 20_000  # particles of such an island; and draws beside them all
 # Louder noise is slow to cool among many inputs. So a rough margin leads there instead, unless its
 # trial finds far less.
@@ -47,13 +49,14 @@ class Trial:
 
     @classmethod
     def first(cls, space: Space, effort: Effort) -> "Trial":
-        """A few fades are far quicker to cool than all the noise, if they can cause failures."""
+        """Fades are far quicker to cool than the noise alone, if they help to cause failures."""
         if space.model.narrow and space.model.narrow.by_margin:
             return cls._of(levels.PATH, levels.trial(space))
         paths = [heating.easiest(space, effort.splitting)]
-        if fades.among(space).any():
-            own = heating.climb(space, heating.ladder(fades.among(space)), None)
-            paths += [own] if own and own.share >= paths[0].share / 4 else []
+        if (faded := fades.among(space)).any():
+            both = [Deepening(space.noise & ~faded, scale, faded) for scale in _DEEPENING]
+            tried = (heating.climb(space, own, None) for own in (heating.ladder(faded), both))
+            paths += [own for own in tried if own and own.share >= paths[0].share / 4]
         path = min(paths, key=lambda path: path.steps)
         return cls._of(path, cooling.trial(space, path, cooling.PARTICLES * plenty(space)))
 

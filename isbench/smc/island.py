@@ -109,8 +109,10 @@ class Island:
         """
         path, old, rng = self.path, self.particles, self.space.rng
         ratios = path.scales(old.normals, heat, rng) / path.scales(old.normals, self.heat, rng)
-        new = within(self.space, old.normals * ratios, self.region)
-        back = within(self.space, old.normals / ratios, self.region)
+        after, before = path.centre(heat), path.centre(self.heat)
+        drift = 0.0 if after is None or before is None else after - before
+        new = within(self.space, old.normals * ratios + drift, self.region)
+        back = within(self.space, old.normals / ratios - drift, self.region)
         carried = path.log_factor(new, heat) - path.log_factor(old, self.heat)
         staying = np.flatnonzero(back.log_scores == -np.inf)
         stayed = (self.log_weights + path.log_weights(old, self.heat)(heat))[staying]
@@ -163,8 +165,13 @@ class Island:
         scales = self.path.scales(points.normals, self.heat, rng)[..., inputs]
         # Separate ways to fail want different sizes, so each particle draws its own.
         sizes = size * np.exp(rng.uniform(-0.7, 0.7, (len(points), 1)))
-        normals, log_ratios = propose(points.normals[:, inputs] / scales, sizes, rng)
+        plain, centre = points.normals[:, inputs] / scales, self.path.centre(self.heat)
+        normals, log_ratios = propose(
+            plain if centre is None else plain - centre[inputs], sizes, rng
+        )
         normals *= scales
+        if centre is not None:
+            normals += centre[inputs]
         if normals.shape != points.normals.shape:
             moved, normals = normals, points.normals.copy()
             normals[:, inputs] = moved

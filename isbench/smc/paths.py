@@ -13,9 +13,13 @@ from scipy.special import expit
 from isbench.arrays import Bools, Floats, bisect, effective_count, normalized, row_sum
 from isbench.model.space import Points, Space
 
+# Of a fade's normal score, for each neper of the noise. A Rayleigh gain then falls about twice as
+# fast as the noise grows, which is near the likeliest way for a frame to lose its capacity.
+_DRIFT = 4.0
+
 
 class Path(ABC):
-    """At each heat the particles follow N(0, scales²) times a factor."""
+    """At each heat the particles follow N(centre, scales²) times a factor."""
 
     first: float
     carries = False  # whether a step may scale the particles with the noise
@@ -31,6 +35,10 @@ class Path(ABC):
     def scales(self, normals: Floats, heat: float, rng: Generator) -> Floats:
         """Of each input, for a move from these points."""
         return np.ones(normals.shape[1])
+
+    def centre(self, heat: float) -> Floats | None:
+        """Nothing, if it is zero."""
+        return None
 
     def draw(self, space: Space, count: int) -> Floats:
         return space.rng.standard_normal((count, space.size))
@@ -88,6 +96,29 @@ class Tempering(Path):
         if not too_far(np.zeros(())):
             return 0.0
         return heat * (1 - float(np.exp(bisect(too_far, -20.0, 0.0, steps=9))))
+
+
+class Deepening(Tempering):
+    """The same, while some other inputs, such as the normal scores of fades, move down."""
+
+    def __init__(self, inputs: Bools, scale: float, deeper: Bools) -> None:
+        super().__init__(inputs, scale)
+        self.deeper = deeper
+
+    def centre(self, heat: float) -> Floats:
+        return -_DRIFT * heat * math.log(self.scale) * self.deeper
+
+    def draw(self, space: Space, count: int) -> Floats:
+        return super().draw(space, count) + self.centre(1.0)
+
+    def _log_ratios(self, normals: Floats) -> Callable[[float], Floats]:
+        louder, sums, count = super()._log_ratios(normals), normals @ self.deeper, self.deeper.sum()
+
+        def log_ratios(scale: float) -> Floats:
+            shift = -_DRIFT * math.log(scale)
+            return louder(scale) + shift * (sums - count * shift / 2)
+
+        return log_ratios
 
 
 class SparseTempering(Tempering):

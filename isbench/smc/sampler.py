@@ -14,7 +14,7 @@ from isbench.arrays import Floats
 from isbench.model.space import Space
 from isbench.smc.island import Island, Region, Start
 from isbench.smc.moves import Tuner, Turn
-from isbench.smc.paths import Path, Tempering
+from isbench.smc.paths import Deepening, Path, Tempering
 from isbench.smc.schedule import Schedule
 
 _PLATEAU_STEPS, _MOST_STEPS = 4, 3_000
@@ -143,6 +143,7 @@ class Run:
             inputs=np.flatnonzero(path.inputs) if path else None,
             scale=path.scale if path else 1.0,
             share=path.share if path else None,
+            deeper=np.flatnonzero(path.deeper) if isinstance(path, Deepening) else None,
             draws=math.ceil(particles / self.first_share),
             particles=chains * (self.pace.sweeps + 1) if chains else particles,
             chains=chains,

@@ -4,7 +4,7 @@ import numpy as np
 
 from isbench.model.model import Model
 from isbench.smc.moves import repertoire
-from isbench.smc.paths import Path, SparseTempering, Splitting, Tempering
+from isbench.smc.paths import Deepening, Path, SparseTempering, Splitting, Tempering
 from isbench.spec import Count, Flag, Fraction, Indices, Numbers, Positive, Real, Size, Spec
 
 
@@ -14,6 +14,7 @@ class Schedule(Spec):
     inputs: Indices | None = None  # that are louder at first; none where the heat is a margin
     scale: Positive = 1.0  # at a heat of 1
     share: Fraction | None = None  # of the inputs that get it, if not all
+    deeper: Indices | None = None  # other inputs, that are moved down at first
     draws: Count  # at the first heat
     particles: Size
     chains: Size | None = None  # where it is waste-free: only so many move, and all states count
@@ -33,6 +34,8 @@ class Schedule(Spec):
         if self.inputs is None:
             return Splitting()
         inputs = np.isin(np.arange(size), self.inputs)
+        if self.deeper is not None:
+            return Deepening(inputs, self.scale, np.isin(np.arange(size), self.deeper) & ~inputs)
         if self.share is None:
             return Tempering(inputs, self.scale)
         return SparseTempering(inputs, self.scale, self.share)
