@@ -128,7 +128,7 @@ def lanes():
 
 def impaired():
     table = Table("detector", "σ", "biased", "counted", "apart, in standard errors")
-    for (name, (keys, _)), sigma in zip(DETECTORS.items(), (0.025, 0.035), strict=True):
+    for (name, (keys, _)), sigma in zip(DETECTORS.items(), (0.027, 0.0355), strict=True):
         pair = [lane(keys | IMPAIRMENTS, sigma, kind) for kind in ("tailored", "none")]
         _compare(table, name, sigma, pair)
 

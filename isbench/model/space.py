@@ -9,6 +9,7 @@ import numpy as np
 from numpy.random import Generator
 
 from isbench.arrays import Bools, Floats, Ints
+from isbench.compiled.generator import QuickGenerator
 from isbench.model.model import Inputs, Model, Outcome
 from isbench.noise.distribution import NORMAL_REACH
 
@@ -60,6 +61,10 @@ class Space:
     probability: bool = True  # no score seen so far was above 1
     countable: bool = True  # all were chances, or counts of errors
     calls: int = 0
+
+    def __post_init__(self) -> None:
+        if self.model.narrow:  # numpy's normals take about as long as a frame's decoding
+            self.rng = QuickGenerator(self.rng.bit_generator)
 
     @property
     def size(self) -> int:

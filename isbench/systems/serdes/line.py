@@ -51,6 +51,13 @@ class Line:
         bounded = self.jitter.deterministic / 2 + self.jitter.swing
         return min(bounded + NORMAL_REACH * self.jitter.random, FARTHEST - 1)
 
+    @property
+    def jitter_variance(self) -> float:
+        """That the jitter which is new for each sample adds to it, about."""
+        late = float(np.hypot(self.jitter.random, self.jitter.deterministic / 2))
+        moved = np.array([self.taps(side * late) - self.taps() for side in (-1, 1)])
+        return float((moved**2).sum() / 2 * self.values.var())
+
     def taps(self, late: float = 0.0) -> Floats:
         """With the feedback of right decisions taken off. The cursor is at `pulse.lead`."""
         taps = self.pulse.taps(self.phase + late)

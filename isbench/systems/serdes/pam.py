@@ -19,7 +19,7 @@ from isbench.spec import Flag, Real, Word
 from isbench.systems.nonlinearity import IDENTITY, Nonlinearity
 from isbench.systems.serdes import facts
 from isbench.systems.serdes.bursts.proposal import Bursts
-from isbench.systems.serdes.converter import Converter
+from isbench.systems.serdes.converter import Adc, Converter
 from isbench.systems.serdes.detectors.feedback import Feedback
 from isbench.systems.serdes.detectors.viterbi import MOST_BRANCHES, Viterbi
 from isbench.systems.serdes.eye import Eye
@@ -93,24 +93,29 @@ class Pam(Receiver):
             self.precoding,
             equalized.crosstalk,
             self.nonlinearity or IDENTITY,
-            *self._noise(noise, equalized.taps, equalized.further + self.rounding),
+            *self._noise(noise, equalized.taps, equalized.further),
             tuple(equalized.warnings),
         )
         if np.unique(line.centres).size < self.levels or not np.isfinite(line.centres).all():
             raise Refusal("system.nonlinearity", "should keep the levels apart, and finite")
         return line
 
-    def _converter(self, noise: Noise, line: Line) -> Converter | None:
-        if self.adc is None:
-            return None
+    def _converted(self, noise: Noise, line: Line, adc: Adc) -> tuple[Line, Converter]:
+        """With a line that stands in for the link. It has the rounding as noise, and also the
+        jitter that is new for each sample."""
         equalized = self.equalized(noise)
         pulse, crosstalk = equalized.arriving
         law, colour = self._noise(noise, np.ones(1), equalized.further)
         front = replace(
             line, pulse=pulse, limits=line.limits[:0], crosstalk=crosstalk, law=law, colour=colour
         )
+        rough = self.rounding + front.jitter_variance * np.eye(1, COLOUR_SPAN)[0]
+        law, colour = self._noise(noise, equalized.taps, equalized.further + rough)
+        line = replace(
+            line, jitter=Jitter(sinusoidal=line.jitter.sinusoidal), law=law, colour=colour
+        )
         main = (line.pulse.centre - pulse.centre) // pulse.per_symbol
-        return Converter(self.adc, front, equalized.taps, main)
+        return line, Converter(adc, front, equalized.taps, main)
 
     def _detector(self, line: Line) -> Feedback | Viterbi:
         if not self.mlse:
@@ -149,8 +154,10 @@ class Pam(Receiver):
 
     def build(self, noise: Noise) -> Model:
         self._check_measure()
-        line = self.line(noise)
-        detector, converter = self._detector(line), self._converter(noise, line)
+        line, converter = self.line(noise), None
+        if self.adc:
+            line, converter = self._converted(noise, line, self.adc)
+        detector = self._detector(line)
         details = partial(
             facts.with_bursts, self._facts(line) | self.tuning_facts(self.equalized(noise))
         )

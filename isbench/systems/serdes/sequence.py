@@ -30,7 +30,7 @@ class Sequence(Generic[Detector]):
 
     @property
     def line(self) -> Line:
-        """With a converter it only stands in for the link, and has the rounding as noise."""
+        """With a converter it only stands in for the link."""
         return self.detector.line
 
     @cached_property

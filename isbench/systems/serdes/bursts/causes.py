@@ -28,16 +28,27 @@ class Causes:
     def draw(
         self, trials: Trials, parts: list[Ints], rng: Generator
     ) -> tuple[list[Floats], Floats]:
-        """The inputs, and log weights whose exponentials average to the chance of those errors.
-        `parts` has each trial's table of hits."""
+        sequence, line = self.sequence, self.sequence.line
+        streams, jitter, tilts, log_weights = self.data(trials, parts, rng)
+        inputs = [line.values.take(stream) for stream in streams]
+        inputs += sequence.sampling.jitter_inputs(jitter, trials.phases)
+        clean = line.curve(sequence.sampling.clean(inputs) + trials.offsets)
+        decided = streams[0][:, sequence.own :][:, : sequence.window.length] - trials.errors
+        noise, own = self._noise(clean, decided, trials.drawn, tilts, rng)
+        return [*inputs, noise], log_weights + own
+
+    def data(
+        self, trials: Trials, parts: list[Ints], rng: Generator
+    ) -> tuple[list[Ints], Floats, Floats, Floats]:
+        """Each stream's levels; [trial, sign or normal score, time] of the jitter; the tilts that
+        are left for the noise; and the log weights."""
         from isbench.systems.serdes.bursts import kernels
 
-        sequence, outlook, line = self.sequence, self.outlook, self.sequence.line
-        count, length = shape = trials.errors.shape
+        outlook, (count, length) = self.outlook, (shape := trials.errors.shape)
         data = np.full((count, outlook.taps.far.shape[1]), -1, dtype=np.int8)
         jitter, tilts, log_weights = np.zeros((count, 2, length)), np.zeros(shape), np.empty(count)
-        swings = sequence.swings(trials.phases)
-        if line.jitter.present:
+        swings = self.sequence.swings(trials.phases)
+        if self.sequence.line.jitter.present:
             jitter[:, 0], jitter[:, 1] = 2 * rng.integers(2, size=shape) - 1, rng.normal(size=shape)
         for row, (errors, offsets, marks, hits, *_) in enumerate(zip(*trials, strict=True)):
             aims = kernels.Aims(
@@ -47,13 +58,7 @@ class Causes:
             log_weights[row] = kernels.draw_data(
                 outlook.tails, outlook.taps, outlook.timing, self.covariances, aims, made, rng
             )
-        streams = np.split(data, outlook.taps.bounds[1:, 0], axis=1)
-        inputs = [line.values.take(stream) for stream in streams]
-        inputs += sequence.sampling.jitter_inputs(jitter, trials.phases)
-        clean = line.curve(sequence.sampling.clean(inputs) + trials.offsets)
-        decided = streams[0][:, sequence.own :][:, :length] - trials.errors
-        noise, own = self._noise(clean, decided, trials.drawn, tilts, rng)
-        return [*inputs, noise], log_weights + own
+        return np.split(data, outlook.taps.bounds[1:, 0], axis=1), jitter, tilts, log_weights
 
     def _noise(
         self, clean: Floats, decided: Ints, drawn: Ints, tilts: Floats, rng: Generator

@@ -1,9 +1,9 @@
 """The proposal for a link that is simulated in time: the plan that suits its detector, corrected
 by pilot trials.
 
-A slicer on a linear line has its noise forced, sample by sample. A Viterbi detector, or any
-detector behind a converter, has its inputs guided. Where interference outweighs the noise, a
-slicer gets whichever does better.
+A slicer's data are drawn symbol by symbol, and on a linear line its noise is forced. A Viterbi
+detector has its inputs guided. Where interference outweighs the noise, a slicer gets whichever does
+better.
 """
 
 import hashlib
@@ -26,7 +26,7 @@ from isbench.systems.serdes.bursts.plan import Plan
 from isbench.systems.serdes.bursts.spacing import respaced
 from isbench.systems.serdes.bursts.tables import Automaton, StandIn
 from isbench.systems.serdes.detectors.feedback import Feedback
-from isbench.systems.serdes.guided.causes import Guided
+from isbench.systems.serdes.guided.causes import Converted, Guided
 from isbench.systems.serdes.guided.events import events_of
 from isbench.systems.serdes.guided.fitness import can_guide
 from isbench.systems.serdes.guided.statistics import Statistics
@@ -91,16 +91,18 @@ def _plan(key: _Key) -> Plan:
         return _guided(sequence, partial(events_of, sequence, detector), rng)
     linear = Sequence(detector, None, window)
     chain = chain_of(linear, outlook := Outlook.of(linear))
-    stand_in, rough, plans = cache(partial(stand_in_of, chain)), is_rough(chain), list[Plan]()
-    if sequence.converter is None:
-        plans.append(plan := Plan(sequence, Causes(linear, outlook), stand_in))
-        automaton, histories = plan.stand_in[:2]
-        if coded and rough:
-            automaton = calibrated(automaton, histories, detector, outlook)
-        plan.steer_by(automaton)
-    if not plans or (rough and can_guide(sequence) and _is_quiet(sequence)):
-        plans.append(_guided(sequence, stand_in, rng))
-    plan = _better(plans[0], plans[1], rng) if len(plans) > 1 else plans[0]
+    stand_in, rough, causes = (
+        cache(partial(stand_in_of, chain)),
+        is_rough(chain),
+        Causes(linear, outlook),
+    )
+    plan = Plan(sequence, Converted(sequence, causes) if sequence.converter else causes, stand_in)
+    automaton, histories = plan.stand_in[:2]
+    plan.steer_by(
+        calibrated(automaton, histories, detector, outlook) if coded and rough else automaton
+    )
+    if rough and can_guide(sequence) and _is_quiet(sequence):
+        plan = _better(plan, _guided(sequence, stand_in, rng), rng)
     for chunks in _PILOTS if coded and rough else ():
         plan.steer_by(respaced(plan.automaton, plan.stand_in.histories, *_pilot(plan, chunks, rng)))
     return plan

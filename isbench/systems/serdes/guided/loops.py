@@ -10,8 +10,7 @@ from isbench.arrays import Bools, Floats, Ints
 from isbench.compiled.jit import borrowing, compiled
 from isbench.systems.serdes.detectors.loops import advance
 
-_BUSY = 64  # particles, around an error
-_STRETCH = 32  # quiet samples, after which one particle is kept
+_STRETCH = 32  # quiet samples for each tap of an FFE, after which one particle is kept
 
 
 @compiled
@@ -71,11 +70,12 @@ class Path(NamedTuple):
     top: float
     filter: Floats
     expected: Floats  # of a Viterbi detector; empty for a slicer
-    quiet: int  # particles between errors
+    busy: int  # particles around an error
+    quiet: int  # and between errors
 
 
 class Wanted(NamedTuple):
-    """One trial: three arrays by normal score, two by sample, and three by decision."""
+    """One trial: three arrays by normal score, one by sample, and four by decision."""
 
     shifts: Floats
     busy: Bools
@@ -110,6 +110,15 @@ def _dot(values: Floats, taps: Floats) -> float:
     for tap in range(0, taps.size - 1, 2):
         even, odd = even + values[tap] * taps[tap], odd + values[tap + 1] * taps[tap + 1]
     return even + odd + (values[taps.size - 1] * taps[-1] if taps.size % 2 else 0.0)
+
+
+@borrowing
+def _read(path: Path, clean: float, noise: Floats, seen: Floats) -> None:
+    for particle in range(noise.size):
+        value = clean + noise[particle]
+        if path.step:
+            value = (math.floor(value / path.step) + 0.5) * path.step
+        seen[particle] = min(max(value, -path.top), path.top)
 
 
 @borrowing
@@ -155,13 +164,17 @@ def draw_noise(path: Path, wanted: Wanted, scores: Floats, rng: Generator) -> fl
     tilt is paid back only once its statistic is whole, so that resampling does not undo it.
     """
     spans, states = (path.colour.size, path.filter.size), max(path.expected.shape[1], 1)
-    white, seen = np.empty((scores.size, _BUSY)), np.empty((wanted.clean.size, _BUSY))
-    metrics, later = np.full((states, _BUSY), np.inf), np.empty((states, _BUSY))
-    choices, ancestors = np.zeros((states, _BUSY), dtype=np.uint8), np.empty(_BUSY, dtype=np.int64)
-    logs, owed, room = np.zeros(_BUSY), np.zeros((1, _BUSY)), np.empty(_BUSY)
+    white, seen = np.empty((scores.size, path.busy)), np.empty((wanted.clean.size, path.busy))
+    metrics, later = np.full((states, path.busy), np.inf), np.empty((states, path.busy))
+    choices, ancestors = (
+        np.zeros((states, path.busy), dtype=np.uint8),
+        np.empty(path.busy, dtype=np.int64),
+    )
+    logs, room = np.zeros(path.busy), np.empty(path.busy)
+    debts = np.zeros((2, path.busy))  # of the tilts: owed, and paid
     metrics[0], first, log_weight = 0.0, 0, (wanted.shifts**2).sum() / 2
     for place in range(scores.size):
-        count, sample = _BUSY if wanted.busy[place] else path.quiet, place - spans[0] + 1
+        count, sample = path.busy if wanted.busy[place] else path.quiet, place - spans[0] + 1
         time, alive, sums = sample - spans[1] + 1, count, room[:count]
         for particle in range(count):
             white[place, particle] = wanted.shifts[place] + rng.standard_normal()
@@ -169,14 +182,11 @@ def draw_noise(path: Path, wanted: Wanted, scores: Floats, rng: Generator) -> fl
             kept = max(first - sample, 0)  # scores that all particles share
             _filtered(white[sample + kept :], path.colour[kept:], sums)
             sums += _dot(scores[sample:], path.colour[:kept])
-            for particle in range(count):
-                owed[0, particle] += wanted.tilts[sample] * sums[particle]
-                value = wanted.clean[sample] + sums[particle]
-                if path.step:
-                    value = (math.floor(value / path.step) + 0.5) * path.step
-                seen[sample, particle] = min(max(value, -path.top), path.top)
+            _read(path, wanted.clean[sample], sums, seen[sample])
         if time >= 0:
             _filtered(seen[time:], path.filter, sums)
+            for particle in range(count):
+                debts[0, particle] += wanted.tilts[time] * sums[particle]
             sums += wanted.added[time]
             if path.expected.size:
                 advance(path.expected, sums, metrics, later, choices)
@@ -185,16 +195,19 @@ def draw_noise(path: Path, wanted: Wanted, scores: Floats, rng: Generator) -> fl
         if not alive:
             return -np.inf
         if wanted.closes[place]:
-            logs[:count] -= owed[0, :count]
-            owed[:] = 0.0
+            for particle in range(count):
+                logs[particle] -= debts[0, particle]
+                debts[1, particle] += debts[0, particle]
+            debts[0] = 0.0
         ends = place + 1 == scores.size or wanted.busy[place + 1] != wanted.busy[place]
-        ends |= count < _BUSY and place - first >= _STRETCH
-        if ends or (count == _BUSY and (wanted.closes[place] or 2 * alive < count)):
-            log_weight += _resample(logs[:count], rng.random(), ends, ancestors)
-            _select(white[first : place + 1], ancestors[: 1 if ends else _BUSY], room)
+        ends |= count < path.busy and place - first >= _STRETCH * spans[1]
+        if ends or wanted.closes[place] or 2 * alive < count:
+            picks = ancestors if ends else ancestors[:count]
+            log_weight += _resample(logs[:count], rng.random(), ends, picks)
+            _select(white[first : place + 1], picks[: 1 if ends else count], room)
             scores[first : place + 1] = white[first : place + 1, 0]
-            _select(seen[max(first - spans[0] + 1, time, 0) : max(sample + 1, 0)], ancestors, room)
-            _select(metrics, ancestors, room)
-            _select(owed, ancestors, room)
+            _select(seen[max(first - spans[0] + 1, time + 1, 0) : max(sample + 1, 0)], picks, room)
+            _select(metrics, picks, room)
+            _select(debts, picks, room)
             first = place + 1 if ends else first
-    return log_weight
+    return log_weight + debts[1, 0] - _dot(scores, wanted.shifts)

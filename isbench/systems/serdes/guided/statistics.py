@@ -175,10 +175,7 @@ class Statistics:
     @cached_property
     def roughness(self) -> float:
         """The variance that jitter and a converter add to each sample."""
-        line = self.sequence.line
-        late = float(np.hypot(line.jitter.random, line.jitter.deterministic / 2))
-        moved = np.array([self.taps(side * late) - self.taps(0) for side in (-1, 1)])
-        return float((moved**2).sum() / 2 * self.power) + sum(self.rounding)
+        return self.sequence.sampling.line.jitter_variance + sum(self.rounding)
 
     @cached_property
     def residue(self) -> float:
