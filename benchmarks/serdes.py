@@ -129,7 +129,7 @@ def lanes():
 def impaired():
     table = Table("detector", "σ", "biased", "counted", "apart, in standard errors")
     for (name, (keys, _)), sigma in zip(DETECTORS.items(), (0.027, 0.0355), strict=True):
-        pair = [lane(keys | IMPAIRMENTS, sigma, kind) for kind in ("tailored", "none")]
+        pair = [lane(keys | IMPAIRMENTS, sigma, kind, 0.15) for kind in ("tailored", "none")]
         _compare(table, name, sigma, pair)
 
 

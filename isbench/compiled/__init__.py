@@ -1,1 +1,1 @@
-"""Loops that numba compiles. Importing anything here imports numba, which is slow."""
+"""Loops that numba compiles. Importing one imports numba, which is slow."""

@@ -54,7 +54,9 @@ class Trial:
             return cls._of(levels.PATH, levels.trial(space))
         paths = [heating.easiest(space, effort.splitting)]
         if (faded := fades.among(space)).any():
-            both = [Deepening(space.noise & ~faded, scale, faded) for scale in _DEEPENING]
+            both: heating.Ladder = [
+                Deepening(space.noise & ~faded, scale, faded) for scale in _DEEPENING
+            ]
             tried = (heating.climb(space, own, None) for own in (heating.ladder(faded), both))
             paths += [own for own in tried if own and own.share >= paths[0].share / 4]
         path = min(paths, key=lambda path: path.steps)

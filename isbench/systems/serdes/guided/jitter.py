@@ -43,7 +43,7 @@ class Timing:
             sent = symbols[: sequence.own + goal.stop][-statistics.ideal.size :]
             lacking = goal.gap - known + goal.signature[0] * statistics.ideal @ sent
             tilts[own] += weights * max(lacking, 0) / statistics.variance(goal)
-        for sample in np.flatnonzero(np.abs(tilts) * statistics.roughness**0.5 > _SLIGHT):
+        for sample in np.flatnonzero(np.abs(tilts) * statistics.roughness**0.5 > _SLIGHT).tolist():
             values = statistics.table @ symbols[sample:][: statistics.table.shape[1]]
             parts, _, logs = self.tries(sample, values[None], tilts[sample])
             self.parts[:, sample], log_weight = parts[:, 0], log_weight + logs[0]
