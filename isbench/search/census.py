@@ -18,6 +18,7 @@ _REACH, _WIDE_BATCHES = 24.0, 2
 # Batches in a row that must show no lack, since the sets that are easy to meet come first. It takes
 # more where cooling has found far less than the sets, and so could not make up for any.
 _CALM, _CALM_UNAIDED, _MOST_BATCHES, _BRIEF = 2, 15, 400, 6
+_ENDLESS = 0.7  # share of the chance in sets met once, at which a brief search gives up
 _HELPED = math.log(1e4)  # sets this far below the rate play no part, however other noise helps
 _ENOUGH_WORDS = 0.995  # share of the chance
 _LARGE, _ALIKE, _FAR_NEARER = 16, 0.85, 6.0  # inputs; a cosine; and a fall of the squared distance
@@ -97,7 +98,7 @@ class Census:
         `log_rate` is what cooling has found. Returns whether no set that matters seems missing."""
         assert self.narrow.suggest is not None
         largest, calm = _LARGEST, 0
-        for batch in range(_BRIEF if brief else _MOST_BATCHES):
+        for batch in range(_MOST_BATCHES):
             reach = _REACH if batch < _WIDE_BATCHES else _REACH / 2
             met = self.meet(Sets.of(self.narrow.suggest(largest, self.space.rng)), reach)
             if met.size:
@@ -107,6 +108,8 @@ class Census:
             self.sightings[met] += 1
             calm = calm + 1 if self.met_once <= wanted else 0
             if calm >= (_CALM_UNAIDED if log_rate + math.log(10) < self.log_rate else _CALM):
+                break
+            if brief and batch >= _BRIEF and (self.met_once > _ENDLESS or batch >= _BRIEF**2):
                 break
             largest = min(_largest_weighty(self) + 2, _LARGEST)
         return self.met_once <= 2 * wanted

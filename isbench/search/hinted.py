@@ -74,13 +74,16 @@ def _with_sets(trial: Trial, search: Search, effort: Effort) -> Searched:
     narrow = space.model.narrow
     assert narrow is not None
     census, found = Census(among_sets(space), narrow), list[tuple[Reach, float]]()
-    wanted, complete = max(2 * effort.precision, _UNMET), False
+    # A margin leads to every way, so an endless list of sets need not be waited for. But where
+    # all of a trial's failures descend from one draw, its mass may be decades out.
+    led = narrow.by_margin and trial.run.island.lineages >= cooling.JUDGED
+    wanted = effort.precision / 4 if narrow.words else max(2 * effort.precision, _UNMET)
+    complete = False
     try:
-        # A margin leads to every way, so sets are only a help there, and none need be waited for.
-        complete = census.complete(failures.log_mass, wanted, narrow.by_margin) or narrow.by_margin
-        slight = failures.log_mass + math.log(_WORTH_LEVELS if narrow.by_margin else SLIGHT)
-        if narrow.by_margin and trial.run.island.lineages < cooling.JUDGED:
-            slight = -math.inf  # the descendants of one draw may be decades too many
+        whole = census.complete(failures.log_mass, wanted, led)
+        complete = whole or led
+        slight = failures.log_mass + math.log(_WORTH_LEVELS if led else SLIGHT)
+        slight = -math.inf if narrow.by_margin and not led else slight
         attempts = (
             _audited(space, census.shifts(), trial.path, effort) if len(census.sets) else iter(())
         )
@@ -96,7 +99,7 @@ def _with_sets(trial: Trial, search: Search, effort: Effort) -> Searched:
             reach, complete = _with_fault(space, reach, fault, effort), complete and fault.complete
         if reach is None:
             return trial.alone(search, _BY_MARGIN if narrow.by_margin else _NONE_MATTER)
-        both = trial.beside(reach, missed)
+        both = trial.beside(reach, missed if whole else max(missed, census.met_once))
     except BudgetSpent:
         if not len(census.sets):
             raise
@@ -108,8 +111,8 @@ def _with_sets(trial: Trial, search: Search, effort: Effort) -> Searched:
         f"{100 * wanted:.2g} % of their rate; about as much may lie in sets that it never met. "
         "Cooling answers for all broader failures."
     )
-    audit = _BY_MARGIN if narrow.by_margin else audit
-    rough = census.met_once > _UNMET and not narrow.by_margin
+    audit = _BY_MARGIN if led else audit
+    rough = census.met_once > _UNMET and not led
     finest = min(census.met_once / 2, effort.precision) if rough else None
     both = both.but(audit=audit if complete else None, finest=finest)
     searched = Searched(both, {"route": "cooling"})

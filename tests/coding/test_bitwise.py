@@ -42,12 +42,25 @@ def test_pushed_draws_weigh_back_to_the_true_law(model):
         assert abs(values.mean()) < 4 * stats.sem(values)
 
 
+def by_words(sigma, rows=4_000):
+    """Each lightest word's chance of beating the one sent, shared among all the words that then
+    do. Heavier ones add nothing. It draws under Chernoff's tilt, where a ratio has mean 0."""
+    rng, words, snr = np.random.default_rng(0), np.tile(WORDS[1:], 2), 1 / (2 * sigma**2)
+    lightest = words[words.sum(axis=1) == 16]
+    own = lightest[rng.integers(len(lightest), size=rows)] > 0
+    means = 4 * snr * rng.exponential(np.where(own, 1 / (1 + snr), 1))
+    ratios = means * ~own + np.sqrt(2 * means) * rng.standard_normal(means.shape)
+    sums, beating = (ratios * own).sum(axis=1), (ratios @ words.T < 0).sum(axis=1)
+    weights = np.exp(np.minimum(sums, 0) / 2) * (sums < 0)
+    wrong = (1 - np.sqrt(snr / (1 + snr))) / 2
+    share = np.average(1 / np.maximum(beating, 1), weights=weights)
+    return len(lightest) * stats.binom.sf(15, 31, wrong) * share
+
+
 def test_a_floor_through_fades_is_the_sum_over_its_codewords():
     """A repetition of the Golay code has 48 fades, and each of its lightest words 16 of them."""
     generator = np.hstack([OWN["generator"]] * 2).tolist()
     system = {"kind": "block", "generator": generator, "order": 4, "fading": {"symbols": 1}}
     found = point(system, {"sigma": 0.3}, target={"precision": 0.05, "max_seconds": 300})
-    wrong = (1 - np.sqrt(1 / (1 + 2 * 0.3**2))) / 2
-    weights = 2 * WORDS[1:].sum(axis=1)
-    assert_right(found, stats.binom.sf(weights - 1, 2 * weights - 1, wrong).sum(), 0.03)
+    assert_right(found, by_words(0.3), 0.01)
     assert found.biasing["kind"] == "fitted"
