@@ -37,6 +37,7 @@ class IslandEstimator:
     stream: Stream
     mapper: Mapper = field(default=map)
     report: Callable[[Estimate], None] = field(default=lambda estimate: None)
+    missed: float = 0.0  # share of the rate, that the search could not rule out
 
     def run(self, begun: tuple[RunSoFar, ...] = ()) -> Estimate | None:
         """Goes on from runs that were `begun`. Nothing, if the budget allows under two islands."""
@@ -67,7 +68,7 @@ class IslandEstimator:
         needed = estimate.decisions * (
             1 if complete else max(islands * self.target.runs / count, 1)
         )
-        return replace(estimate, needed=needed, progress=tuple(runs))
+        return replace(estimate, needed=needed, missed=self.missed, progress=tuple(runs))
 
     def _one_run(self, runs: list[RunSoFar], index: int, wanted: int | None) -> bool:
         """Takes one of the runs on in place. Returns whether it has met the target."""

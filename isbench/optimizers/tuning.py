@@ -80,7 +80,8 @@ class Tuned:
         found = self.found
         draws = self.draws(until(budget.deadline, self.method.family.model), target.sections)
         if isinstance(draws, Islands):
-            return IslandEstimator(draws, target, budget, stream, mapper, report).run(begun)
+            missed = found.missed or 0.0
+            return IslandEstimator(draws, target, budget, stream, mapper, report, missed).run(begun)
         decisions = found.least or 0, found.planned or 0
         plan = Plan(found.variation, *decisions, bool(found.confirmed), found.missed or 0.0)
         return Estimator(draws, self.shares, target, budget, stream, mapper, report, plan).run(

@@ -47,7 +47,7 @@ def with_cooling(
         path = heating.easiest(space, effort.splitting)
         schedule = cooling.frozen(path, cooling.trial(space, path), reach)
     found = cooling.beside(reach, schedule).but(
-        audit=quieter.found.audit, finest=quieter.found.finest
+        audit=quieter.found.audit, finest=quieter.found.finest, missed=quieter.found.missed
     )
     return Searched(found, {"route": "carried"})
 

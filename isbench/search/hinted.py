@@ -114,7 +114,10 @@ def _with_sets(trial: Trial, search: Search, effort: Effort) -> Searched:
     audit = _BY_MARGIN if led else audit
     rough = census.met_once > _UNMET and not led
     finest = min(census.met_once / 2, effort.precision) if rough else None
-    both = both.but(audit=audit if complete else None, finest=finest)
+    # Where cooling finds little, the estimate is no surer than the list of sets.
+    unaided = failures.log_mass + math.log(10) < reach.measured.log_rate
+    unmet = min(census.met_once / 2, effort.precision) if unaided and not led else None
+    both = both.but(audit=audit if complete else None, finest=finest, missed=unmet)
     searched = Searched(both, {"route": "cooling"})
     return searched if complete else replace(searched, warnings=(_MORE,), cut_short=True)
 
