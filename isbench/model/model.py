@@ -85,8 +85,8 @@ class Model:
     doubts: Callable[[Mapping[int, float]], list[str]] | None = None
     # A measure that users want beside this one, but that needs a run of its own; and its model.
     companion: tuple[str, Callable[[], "Model"]] | None = None
-    # Further facts that need draws of their own, by a deadline.
-    survey: Callable[[Generator, float], dict[str, Any]] | None = None
+    # Further facts that need draws of their own, within so many seconds.
+    survey: Callable[[tuple[Generator, float]], dict[str, Any]] | None = None
     # The arrays of a failure that is exported, from the inputs as the function sees them: those of
     # the blocks, and what a stratum stands for or the receiver made of them.
     arrays: Callable[[Inputs, Ints, Generator], dict[str, Any]] | None = None

@@ -185,7 +185,7 @@ class PointRun:
         run = stream.child(0), self.batches
         point = companion.with_companion(point, name, build(), target, search, run)
         if survey := prepared.tuned.model.survey:
-            facts = survey(stream.child(1).generator(), budget.deadline)
+            (facts,) = self.batches(survey, [(stream.child(1).generator(), budget.seconds_left)])
             point = replace(point, details=point.details | plain(facts))
         searching = round(point.seconds.search + time.perf_counter() - started, 6)
         return replace(point, seconds=replace(point.seconds, search=searching))

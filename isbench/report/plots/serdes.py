@@ -157,7 +157,9 @@ def draw_corrected(figure: Figure, results: Titled) -> None:
     axes.set(xscale="log", yscale="log", xlabel="bit error rate before FEC")
     if ends[1] < 100 * ends[0]:
         axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-        axes.xaxis.set_major_formatter(lambda rate, _: f"{rate:.0e}".replace("e-0", "e-"))
+        axes.xaxis.set_major_formatter(
+            lambda rate, _: f"{rate:.1e}".replace(".0e", "e").replace("e-0", "e-")
+        )
     axes.xaxis.set_minor_formatter(NullFormatter())
     axes.set(ylabel="; ".join(measures), title=literal(results[0][0]) if len(results) == 1 else "")
     axes.legend()

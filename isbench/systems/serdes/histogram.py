@@ -5,6 +5,7 @@ combined by the balance heuristic (Veach and Guibas), with the chain's guess at 
 """
 
 import time
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -19,13 +20,15 @@ _TRIALS, _CHUNK = 1024, 16  # in all, and at a time
 _MOST_CORRECTED = 62
 
 
-def wrong_symbols(sequence: AnySequence, rng: Generator, deadline: float) -> dict[str, Any]:
-    """The last share is of those that cannot be corrected. Nothing, if time runs out."""
-    window = sequence.window
+def wrong_symbols(
+    sequence: AnySequence, tailored: Callable[[], Bursts] | None, task: tuple[Generator, float]
+) -> dict[str, Any]:
+    """The last share is of those that cannot be corrected. Nothing, if its seconds run out."""
+    window, rng, deadline = sequence.window, task[0], time.monotonic() + task[1]
     if window.corrects > _MOST_CORRECTED:
         return {}
     counts = np.arange(window.corrects + 2)
-    plan = Bursts(sequence).plan if Bursts.suits(sequence) else None
+    plan = tailored().plan if tailored else None
     aims = counts if plan else counts[:1]
     # [aim, trial, count]
     values = np.zeros((aims.size, _TRIALS // aims.size // _CHUNK * _CHUNK, counts.size))

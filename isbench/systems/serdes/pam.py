@@ -1,6 +1,7 @@
 """The `pam` system."""
 
 import math
+from copy import copy
 from dataclasses import replace
 from functools import partial
 from typing import Annotated, Any, Literal, Self
@@ -166,9 +167,8 @@ class Pam(Receiver):
         margins = detector.settling_time(), detector.delay
         window = Window.of_code(self.levels, self.measure, margins, code_of(self.fec))
         companion = "ber", partial(_before_fec, detector, converter, "ber", details)
-        sequence = Sequence(detector, converter, window)
-        survey = partial(wrong_symbols, sequence)
-        return replace(_in_time(sequence), details=details, companion=companion, survey=survey)
+        model = _in_time(Sequence(detector, converter, window), surveyed=True)
+        return replace(model, details=details, companion=companion)
 
     def _facts(self, line: Line) -> dict[str, Any]:
         pulse, of_file = self.unequalized
@@ -189,12 +189,14 @@ def _before_fec(
     return replace(_in_time(Sequence(detector, converter, window)), details=details)
 
 
-def _in_time(sequence: AnySequence) -> Model:
+def _in_time(sequence: AnySequence, surveyed: bool = False) -> Model:
+    tailored = partial(copy, Bursts(sequence)) if Bursts.suits(sequence) else None
     return Model(
         sequence.sampling.blocks,
         sequence,
         sequence.window.strata,
-        tailored=partial(Bursts, sequence) if Bursts.suits(sequence) else None,
+        tailored=tailored,
+        survey=partial(wrong_symbols, sequence, tailored) if surveyed else None,
         arrays=sequence.arrays,
         slow=True,
         warnings=sequence.line.warnings,

@@ -82,7 +82,7 @@ class _Key:
     sequence: AnySequence = field(compare=False)
 
 
-@lru_cache(maxsize=2)
+@lru_cache(maxsize=8)  # workers take the batches of several points in turn
 def _plan(key: _Key) -> Plan:
     """One error bears a rough chain, but the faults of many multiply. So a code's is corrected."""
     sequence, rng = key.sequence, np.random.default_rng(0)
