@@ -6,27 +6,29 @@ A link is known by its number. Lower numbers than the first here were used to de
 import argparse
 import csv
 import sys
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from benchmarks.first_attempts import link
+from benchmarks.further_ways import FURTHER
 from benchmarks.hard_cases import any_of
 from benchmarks.random_ways import APART, SHARING
 from benchmarks.runs import Table, calls, in_turn, rounded, seconds, tally_work, work_of
 
-FIRST_NUMBER, LINKS = 34_000, 300
+FIRST_NUMBER, LINKS = 35_000, 300
 TARGET = {"precision": 0.05, "max_decisions": 5_000_000, "max_seconds": 3_600}
 MOST_OUT = 4.5  # standard errors
 MOST_WRONG, LEAST_RIGHT = 1 / 300, 0.75
 
 
-def random_link(number, log_rates=(-13, -8)):
-    """The case, and the kinds of its ways. In one link of four, two of them share their inputs;
-    in three of four, all inputs are shuffled."""
+def random_link(number, log_rates=(-13, -8), further=False):
+    """The case, and the kinds of its ways. In three links of four, all inputs are shuffled. In
+    one of four, two ways share their inputs, unless they are of the `further` kinds."""
     rng = np.random.default_rng(number)
-    kinds = list(rng.choice(APART, rng.integers(2, 4), replace=False))
-    if rng.random() < 0.25:
+    kinds = list(rng.choice(FURTHER if further else APART, rng.integers(2, 4), replace=False))
+    if rng.random() < 0.25 and not further:
         kinds[:2] = [rng.choice(SHARING)]
     rate = 10 ** rng.uniform(*log_rates)
     ways = [kind(rng, rate * rng.uniform(0.2, 1)) for kind in kinds]
@@ -44,8 +46,8 @@ def random_link(number, log_rates=(-13, -8)):
     return case, [kind.__name__ for kind in kinds]
 
 
-def measure(number):
-    case, kinds = random_link(number)
+def measure(number, further):
+    case, kinds = random_link(number, further=further)
     point = case.run(seed=number, target=TARGET)
     error = (point.estimate - case.rate) / point.standard_error if point.estimate else np.nan
     verdict = "right" if abs(error) <= MOST_OUT else "wrong"
@@ -77,12 +79,12 @@ def summarise(rows):
     tally_work(rows)
 
 
-def run(numbers, out):
+def run(numbers, further, out):
     rows = []
     out.parent.mkdir(exist_ok=True)
     with out.open("w", encoding="utf-8", newline="", buffering=1) as file:
         writer = csv.writer(file, lineterminator="\n")
-        for row in in_turn(measure, numbers):
+        for row in in_turn(partial(measure, further=further), numbers):
             writer.writerows([row.keys()] * (not rows) + [row.values()])
             print(*row.values(), sep=" | ", file=sys.stderr, flush=True)
             rows.append(row)
@@ -94,8 +96,9 @@ def main():
     parser.add_argument("--links", type=int, default=LINKS)
     parser.add_argument("--first", type=int, default=FIRST_NUMBER)
     parser.add_argument("--out", type=Path, default=Path("results/random-links.csv"))
+    parser.add_argument("--further", action="store_true", help="the kinds in further_ways.py")
     arguments = parser.parse_args()
-    run(range(arguments.first, arguments.first + arguments.links), arguments.out)
+    run(range(arguments.first, arguments.first + arguments.links), arguments.further, arguments.out)
     return int(Table.missed > 0)
 
 

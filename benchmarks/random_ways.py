@@ -15,6 +15,7 @@ from scipy import integrate, optimize, special, stats
 from benchmarks.exact import Q, flit_lost, over_normal
 from benchmarks.first_attempts import combining
 from benchmarks.hard_cases import any_of, energy_or_clip
+from benchmarks.hidden_ways import spoilt_words
 
 
 class Way(NamedTuple):
@@ -268,11 +269,9 @@ def bursts(rng, rate):
     size, groups, tap = rng.integers(40, 100), rng.integers(4, 9), rng.uniform(0.2, 0.45)
 
     def fails(x, bits, t):
-        wrong, error = np.zeros((groups, len(x)), dtype=int), 0.0
-        for place, (sent, noise) in enumerate(zip(2.0 * bits.T - 1, x.T, strict=True)):
-            error = sent - np.where(sent + tap * error + noise / t < 0, -1, 1)
-            wrong[place % groups] += error != 0
-        return wrong.max(axis=0) > 1
+        spoilt = spoilt_words(2.0 * bits - 1, x / t, 2, tap, 1)
+        padded = np.pad(spoilt, ((0, 0), (0, -size % groups)))
+        return padded.reshape(len(x), -1, groups).sum(axis=1).max(axis=1) > 1
 
     return way(size, fails, lambda t: flit_lost(2, tap, 1 / t, size, 1, groups), rate, 1, 12)
 

@@ -4,13 +4,14 @@ import numpy as np
 import pytest
 
 from benchmarks.exact import flit_lost
+from benchmarks.further_ways import FURTHER
 from benchmarks.hidden_ways import frame
 from benchmarks.random_links import random_link
 from benchmarks.random_ways import APART, SHARING
 from tests.support import COUNTING, assert_right
 
 
-@pytest.mark.parametrize("kind", [*APART, *SHARING], ids=lambda kind: kind.__name__)
+@pytest.mark.parametrize("kind", [*APART, *SHARING, *FURTHER], ids=lambda kind: kind.__name__)
 def test_a_ways_formula_agrees_with_counting(kind):
     rng, rows = np.random.default_rng(3), 200_000
     way = kind(rng, 2e-3)

@@ -16,7 +16,7 @@ from isbench.estimation.tally import Tally
 LEAST_EFFECTIVE_ERRORS = 100
 MOST_LARGEST_SHARE, AUDITED_LARGEST_SHARE = 0.04, 0.02
 MOST_VARIANCE_OF_VARIANCE = 0.1
-MOST_PARETO_SHAPE = 0.55
+MOST_PARETO_SHAPE, AUDITED_PARETO_SHAPE = 0.55, 0.7  # the second is that of Vehtari and others
 HEAVY_TAIL_MATTERS_FROM = 0.02  # variance of the variance
 MOST_HALVES_DISAGREEMENT = 5.0  # standard errors
 SETTLED_EFFECTIVE_ERRORS, SETTLED_VARIANCE_OF_VARIANCE = 400, 0.03
@@ -76,8 +76,8 @@ class Diagnostics:
         guessed = not audited or self.largest_share > AUDITED_LARGEST_SHARE
         if guessed and self.variance_of_variance > MOST_VARIANCE_OF_VARIANCE:
             found.append("a few decisions carry most of the variance")
-        heavy = self.pareto_shape is not None and self.pareto_shape > MOST_PARETO_SHAPE
-        if guessed and heavy and self.variance_of_variance > HEAVY_TAIL_MATTERS_FROM:
+        heavy = (self.pareto_shape or 0) > (MOST_PARETO_SHAPE if guessed else AUDITED_PARETO_SHAPE)
+        if heavy and self.variance_of_variance > HEAVY_TAIL_MATTERS_FROM:
             found.append(f"the weights have a heavy tail (Pareto shape {self.pareto_shape:.2f})")
         if self.halves_disagreement > MOST_HALVES_DISAGREEMENT:
             found.append(

@@ -93,6 +93,12 @@ def fit_steps(counts: Floats, least_ratio: float) -> Steps:
         pieces += [best_split(*best[1:3]), best_split(*best[2:])]
     ends = np.array([*sorted(piece[1] for piece in pieces), counts.size])
     lines = np.array([_line(counts / sums[-1], sums[-1], *pair) for pair in pairwise(ends)])
+    # A plain tilt comes out as a staircase, whose errors would add up over many inputs.
+    if len(pieces) >= _SMOOTH_FROM:
+        tilt = np.array(_line(counts / sums[-1], sums[-1], 0, counts.size))
+        levels, slopes = (lines - tilt)[np.searchsorted(ends[1:], seen, side="right")].T
+        if counts[seen] @ (levels + slopes * CENTRES[seen]) < _WORTH_A_SPLIT * len(pieces) / 2:
+            return Steps.model_construct(log_ratios=tilt[:1], slopes=tilt[1:])
     _feed_the_tails(lines, ends)
     flat = (lines[:, 1] == 0) & (lines[:, 0] < math.log(least_ratio))
     return Steps.model_construct(

@@ -18,7 +18,7 @@ from isbench.model.model import Model
 from isbench.model.space import Space
 from isbench.noise.cells import GRID, PER_UNIT, grid_cells
 from isbench.noise.choice import Choice
-from isbench.proposals.cloud import Cloud
+from isbench.proposals.cloud import CLEAR, Cloud
 from isbench.proposals.histogram import Histogram, Steps, fit_steps
 from isbench.proposals.part import Louder, Part
 from isbench.proposals.symbols import Symbols
@@ -154,7 +154,19 @@ class Product(Part):
             return tuple((one.inputs.tobytes(), one.width, one.partners is None) for one in noise)
 
         layouts = [one for inputs in _subsets(cloud) for one in _layouts(inputs, cloud) if one]
-        return (cls._of(one, cloud) for one in {key(one): one for one in layouts[::-1]}.values())
+        for layout in {key(one): one for one in layouts[::-1]}.values():
+            yield (part := cls._of(layout, cloud))
+            yield from part.variants(cloud, space)
+
+    def variants(self, cloud: Cloud, space: Space) -> Iterator["Product"]:
+        """Without the inputs that clearly do better as in nature, and with those that do not."""
+        layout = [_Groups(f.inputs, f.width, f.partners) for f in self.factors]
+        for place, factor in enumerate(self.factors):
+            others = np.concatenate([factor.inputs[:0], *(one.inputs for one in layout)])
+            layout[place] = _regrouped(factor, np.setdiff1d(others, factor.inputs), cloud)
+        pairs = zip(layout, self.factors, strict=True)
+        if not all(np.array_equal(new.inputs, old.inputs) for new, old in pairs):
+            yield self._of(layout, cloud)
 
     def refit(self, cloud: Cloud, space: Space) -> "Product":
         return self._of([_Groups(f.inputs, f.width, f.partners) for f in self.factors], cloud)
@@ -198,6 +210,25 @@ def _fit(groups: _Groups, cloud: Cloud, least: float) -> Factor:
         for own in counts.reshape(reader.classes, -1) + 1e-300 * (np.arange(reader.cell_count) == 0)
     ]
     return Factor.model_construct(**groups._asdict(), steps=steps)
+
+
+def _regrouped(factor: Factor, taken: Ints, cloud: Cloud) -> _Groups:
+    """By each input's likelihood under the histogram, if that is shared by some of a block."""
+    inputs, partners, symbols = factor.inputs, factor.partners, cloud.symbols
+    same = _Groups(inputs, factor.width, partners)
+    lags = np.zeros(1, dtype=np.intp) if partners is None else np.unique(partners - inputs)
+    if factor.width > 1 or inputs.size < 2 or lags.size > 1 or not symbols.smooth[inputs[0]]:
+        return same
+    block = next(own for own in symbols.model.columns if own.start <= inputs[0] < own.stop)
+    every = np.setdiff1d(np.arange(block.start, block.stop), taken)
+    met = None if partners is None else symbols.law_of(partners[0])
+    if any(symbols.law_of(end + lags[0]) is not met for end in every[[0, -1]]):
+        return same
+    reader = _Reader(_Groups(every, 1, None if partners is None else every + lags[0]), symbols)
+    table = np.concatenate([Histogram(steps).log_ratios for steps in factor.steps])
+    gains = cloud.count * cloud.shares @ table.take(reader.cells(cloud.normals))
+    own = every[gains > np.where(np.isin(every, inputs), -CLEAR, CLEAR)]
+    return _Groups(own, 1, None if partners is None else own + lags[0]) if own.size else same
 
 
 def _symbol_steps(counts: Floats, law: Choice, least: float) -> Steps:

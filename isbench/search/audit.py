@@ -11,7 +11,7 @@ from collections import Counter
 
 import numpy as np
 
-from isbench.arrays import Floats
+from isbench.arrays import Floats, Ints
 from isbench.errors import ModelError
 from isbench.model.space import Points, Space
 from isbench.proposals.part import Blend
@@ -137,17 +137,16 @@ class Audit:
             if len(own.base):
                 chains += Chains.at(space, own.softest_failures(space).failures, kind)
         chains = chains.uncovered(cover, _TRIAGE * bool(cover.fitted))
+        chains = chains[space.rng.permutation(len(chains))]
         # What cooling answers for is found again and again, and a few chains show if there is more.
-        chains = chains[
-            space.rng.permutation(len(chains))[: effort.chains // (1 + bool(cover.unfit))]
-        ]
+        followed = effort.chains // (1 + bool(cover.unfit))
+        chains = chains[_in_turn(cover.strangeness(chains.points))[:followed]]
         return chains.settled(cover, effort)
 
     def _failing(
         self, cover: Cover, kind: str, rows: int, most: int
     ) -> tuple[probes.Probes, int, int]:
-        """Some uncovered failures, how many there were, and the probes that were drawn. They are
-        in turn the furthest from the known ways, and any."""
+        """Some uncovered failures, how many there were, and the probes that were drawn."""
         space, kept, excesses, count = self.space, [], [], 0
         for size in space.batches(rows):
             own, landed = probes.draw(space, cover, kind, size, _TAMED ** self._faults[kind])
@@ -158,6 +157,7 @@ class Audit:
             failed = np.flatnonzero(points.log_scores > -np.inf)
             excess = cover.excess(points[failed])
             failed, excess = failed[excess > 0], excess[excess > 0]
+            excess = cover.strangeness(points[failed]) if cover.unfit else excess
             followed = most * size / rows / len(probes.KINDS)
             if cover.ways:
                 share = min(followed / max(failed.size, 1), 1)
@@ -184,7 +184,8 @@ class Audit:
         return Chains.at(space, points, "margin").settled(cover, self.effort)
 
 
-def _in_turn(excess: Floats) -> np.ndarray:
+def _in_turn(excess: Floats) -> Ints:
+    """The furthest from the known ways, and the next as they come."""
     places = np.arange(excess.size)
     return np.argsort(np.minimum(np.argsort(np.argsort(-excess, kind="stable")), places + 0.5))
 

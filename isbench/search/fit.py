@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 from scipy.special import expit
 
-from isbench.arrays import Bools, Floats
+from isbench.arrays import Bools, Floats, log_sum_exp
 from isbench.model.space import Points
 from isbench.proposals.cloud import Cloud
 from isbench.proposals.conditional import Conditional, Context
 from isbench.proposals.events import MOST_CAUSES, Events
 from isbench.proposals.faces import Faces
-from isbench.search import heating
+from isbench.search import cooling, heating
 from isbench.search.chains import Chains
 from isbench.search.effort import COOLING_VARIATION, Effort
 from isbench.search.images import Images
@@ -27,10 +27,10 @@ from isbench.search.refine import POOR, Refiner, better, log_heavy
 from isbench.search.ways import Cover, Way
 from isbench.smc.island import Region, Start
 
-_WORTH_PARTING = 15  # relative variance
-_TRIES = 5
+_UNEVEN, _WORTH_PARTING = 5, 15  # relative variances
+_TRIES, _COPIES, _DRIFTING = 5, 8, 0.75
 _FUTILE = 0.02  # share of a part's mass that is new, if its chains have drifted to a known way
-_FEW_FACES = 30_000  # calls, where few inputs matter and other families would do nearly as well
+_FEW_FACES = 30_000  # calls, before other families have had their turn
 
 
 def matters(log_mass: float, cover: Cover, effort: Effort) -> bool:
@@ -50,6 +50,9 @@ class Fitter(Refiner):
         chains = self._with_a_second_try(chains)
         while len(chains := chains[~self._left_to_cooling(chains, self.cover.unfit)]):
             chains = chains if again else chains[np.argsort(chains.depths, kind="stable")]
+            if self._drifts(chains[[0]], _DRIFTING):
+                chains, again = chains[1:], False
+                continue
             chains = self._known_well(chains[[0]]) + chains[1:]
             if self._is_slight(chains[:1], images := Images.of(chains[:1])):
                 self.slight |= images.inputs
@@ -74,7 +77,7 @@ class Fitter(Refiner):
     def _with_a_second_try(self, chains: Chains) -> Chains:
         """Cooling costs far more than a fit does, and fresh chains may show more."""
         for way in self.cover.unfit[: self.second_tries]:
-            if self._left_to_cooling(chains, [way]).any():
+            if not way.oblique and self._left_to_cooling(chains, [way]).any():
                 self.cover -= way
                 chains, self.second_tries = chains + self.witnesses[way], self.second_tries - 1
         return chains
@@ -84,9 +87,15 @@ class Fitter(Refiner):
         self.cover += way
         self.witnesses |= {} if way.part else {way: chains[:8]}
         for unfit in self.cover.unfit if way.part else [way] * bool(self.cover.fitted):
-            own = self.witnesses[unfit]
-            if not len(own[np.arange(8) % len(own)].uncovered(self.cover, 12)):
+            if self._drifts(self.witnesses[unfit], 1):
                 self.cover -= unfit
+
+    def _drifts(self, chains: Chains, share: float) -> bool:
+        """Whether a share of their copies soon reach a known way. They are then of its fringe."""
+        if not self.cover.fitted:
+            return False
+        staying = chains[np.arange(_COPIES) % len(chains)].uncovered(self.cover, 12)
+        return len(staying) <= (1 - share) * _COPIES
 
     def _known_well(self, leader: Chains) -> Chains:
         """A weak cause, such as a symbol with one value that will not do, takes a few tries."""
@@ -134,11 +143,32 @@ class Fitter(Refiner):
         # Where the few causes are known, only the variance is high. Another fit may be far off.
         share = expit(way.log_mass - self.cover.log_rate) if way.log_mass > -math.inf else 1
         most = COOLING_VARIATION if chains.loose.mean() > 0.5 else 5 * POOR
-        return way if way.variation * share**2 < most else Way(way.causes, way.log_mass), alone
+        unfit = Way(way.causes, way.log_mass, law=way.law)
+        return self._oblique(way) or way if way.variation * share**2 < most else unfit, alone
+
+    def _oblique(self, way: Way) -> Way | None:
+        """The way without its part, if that misses a fade. Chains step by each input's own size, so
+        they favour fades along the axes over oblique ones, such as a nearly singular matrix.
+        Cooling from quiet has no such leaning."""
+        space, inputs, cover = self.space, way.causes & self.space.noise, self.cover + way
+        if not (way.law and way.variation > _UNEVEN and inputs.any() and self.family.cools):
+            return None
+        if (path := heating.fading(space, inputs)) is None:
+            return None
+        failures = cooling.trial(space, path, 4 * cooling.PARTICLES).island.failures
+        missed = failures.log_masses[cover.excess(failures.points) > 0]
+        log_missed = float(log_sum_exp(np.append(missed, -np.inf)))
+        if missed.size <= len(failures) / 4 or not matters(log_missed, cover, self.effort):
+            return None
+        return Way(way.causes, failures.log_mass, law=way.law, oblique=True)
 
     def _weighs(self, way: Way) -> bool:
-        """Whether its weights are heavy enough, beside the known ways', to be worth more work."""
-        return way.log_mass + math.log1p(way.variation) > self.cover.log_limit - 3 or not way.part
+        """Whether it is worth more work: its weights are heavy beside the known ways', or it is
+        new, and a poor fit may have measured it far too low."""
+        cover = self.cover
+        new = way.new > 0.5 and not cover.crowded and matters(way.log_mass, cover, self.effort)
+        unknown = new or way.variation == math.inf
+        return unknown or way.log_mass + math.log1p(way.variation) > cover.log_limit - 3
 
     def _is_slight(self, chain: Chains, images: Images) -> bool:
         """Some links fail in endless rare ways. Once a few have been measured, one with few causes
@@ -156,14 +186,17 @@ class Fitter(Refiner):
             own = self.witnesses[way]
             alike = (2 * counts >= way.few) & (chains.depths > own.depths.min() - 2 - way.few**0.5)
             alike |= ~chains.loose & (own.loose.mean() < 0.5)
+            alike |= way.oblique & (2 * (causes & (chains.squares < 1)).sum(axis=1) >= counts)
             marks |= alike & ((causes & way.causes).sum(axis=1) >= 0.7 * counts)
         return marks
 
     def _attempts(self, chains: Chains, images: Images) -> Iterator[Way]:
-        """Flat faces, if that is what they are; else the winner of a race. A poor part's own draws
-        teach less than the chains do, so those go on, and the race is run again."""
-        if way := self._by_faces(chains, images):
+        """A few flat faces, if that is what they are; else the winner of a race, or many faces if
+        they cost less than its variance would. A poor part's own draws teach less than the chains
+        do, so those go on, and the race is run again."""
+        if way := self._by_faces(chains, images, _FEW_FACES):
             yield way
+        first = chains
         loose, causes = bool(chains.loose.mean() > 0.5), images.inputs | chains.all_causes
         count = self.effort.chains // (1 + (loose and chains.causes[0].sum() <= 8))
         chains, states = chains[np.arange(max(count, len(chains))) % len(chains)], list[Points]()
@@ -177,11 +210,14 @@ class Fitter(Refiner):
             if not attempt and way.variation > _WORTH_PARTING and self._weighs(way):
                 way = better(way, self._conditional(cloud) or way)
                 way = way if loose else better(way, self._unsigned(cloud) or way)
+                calls = min(way.variation / self.effort.precision**2, self.effort.cooling / 4)
+                if calls > 2 * _FEW_FACES:
+                    way = better(way, self._by_faces(first, images, calls) or way)
             yield way
         if way.part:
             yield self.refined(way.part, way.causes, cloud)
 
-    def _by_faces(self, chains: Chains, images: Images) -> Way | None:
+    def _by_faces(self, chains: Chains, images: Images, calls: float) -> Way | None:
         space, causes, loose = self.space, chains.all_causes, chains.loose.mean() > 0.5
         simple = (
             (chains.causes[0] & space.noise).sum() < 2 or images.alike.size > 16 or space.size > 100
@@ -190,9 +226,9 @@ class Fitter(Refiner):
             return None
         if not may_be_flat(space, chains.points):
             return None
-        calls = _FEW_FACES if loose else self.effort.cooling
         inputs = space.noise & (causes | (causes.sum() > space.noise.sum() / 2))
-        part = faces_by_bisection(space, chains.points, inputs, self.cover.bar, calls)
+        last = calls > _FEW_FACES
+        part = faces_by_bisection(space, chains.points, inputs, self.cover.bar, calls, last)
         if isinstance(part, Faces):
             causes = np.abs(part.directions).max(axis=0) > 0.05 / math.sqrt(space.size)
         way = part and self.refined(part, causes, patient=False)

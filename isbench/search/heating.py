@@ -107,6 +107,12 @@ def easiest(
     raise NoErrorsFound
 
 
+def fading(space: Space, inputs: Bools) -> Heating | None:
+    """With these inputs all quieter, if failures then are common."""
+    found = climb(space, ladder(inputs, _QUIET), None)
+    return found if found and found.share >= _ENOUGH else None
+
+
 def _by_block(space: Space, among: Bools) -> Iterator[Ladder]:
     """Each block louder by itself, and each one quieter."""
     for columns in space.model.columns[:8]:

@@ -29,21 +29,27 @@ _TRIALS, _TRIAL_DEPTH = 24, 0.1  # points either side of a face, and how far in 
 
 
 def may_be_flat(space: Space, failures: Points) -> bool:
-    """Well beyond a face, fresh noise ends no failure; half way to it, it causes none."""
+    """Well beyond a face, fresh noise ends no failure; half way to it, it causes none. A face
+    leaves the data to chance, so some other data must fail there too."""
     normals = failures.normals[np.arange(_TRIALS) % len(failures)]
     fresh = space.rng.standard_normal(normals.shape)
     beyond, short = (
         space.at(np.where(space.noise, factor * normals + fresh, normals)).log_scores > -np.inf
         for factor in (1.5, 0.5)
     )
-    return bool(beyond.mean() > 0.9 and short.mean() < 0.2)
+    if beyond.mean() <= 0.9 or short.mean() >= 0.2 or space.noise.all():
+        return bool(beyond.mean() > 0.9 and short.mean() < 0.2)
+    normals = np.tile(1.5 * normals, (4, 1))
+    other_data = np.where(space.noise, normals, space.rng.standard_normal(normals.shape))
+    return bool(len(space.at(other_data).failures))
 
 
 def faces_by_bisection(
-    space: Space, failures: Points, inputs: Bools, region: Region, calls: float
+    space: Space, failures: Points, inputs: Bools, region: Region, calls: float, partial: bool
 ) -> Part | None:
     """The faces of some failures. Where those are several there may be many more, and then also
-    those of failures with some inputs louder, until a fresh batch of these shows no more."""
+    those of failures with some inputs louder, until a fresh batch of these shows no more.
+    If the calls run out before that, only a `partial` search gives what it has."""
     finder = ByBisection(space, calls)
     if not (finder.possible and space.probability and finder.explain(failures)):
         return None
@@ -52,8 +58,8 @@ def faces_by_bisection(
     loud, known = heating.climb(space, heating.ladder(inputs)[1:], region), 0
     while loud and known < (known := finder.offsets.size):
         start = loud.start(space, next(space.batches(max(300, 8 * known))))
-        if not len(start) or not finder.explain(start.points):
-            break
+        if len(start) and not finder.explain(start.points):
+            return finder.part() if partial or not finder.too_many else None
     return finder.part()
 
 
@@ -71,7 +77,7 @@ class Finder(ABC):
         self.means = model.per_input([np.mean(b.distribution.mean) for b in model.blocks])
         self.offsets, self.slopes = np.empty(0), np.empty((0, space.size))
         self.most = min(calls / self.cost, _MOST_ENTRIES / space.size)
-        self.kinks = 0
+        self.kinks, self.too_many = 0, False
 
     @property
     def possible(self) -> bool:
@@ -105,7 +111,8 @@ class Finder(ABC):
             # The probes that faces were found from say nothing of how many faces there are.
             added = known - before
             expected = known * (len(probes) - added) / max(explained.sum() - added, 0.5)
-            if known >= self.most or (added >= 8 and expected > 3 * self.most):
+            self.too_many = known >= self.most or (added >= 8 and expected > 3 * self.most)
+            if self.too_many:
                 return False
             if face := self._face_at(points[self.space.rng.choice(np.flatnonzero(~explained))]):
                 self.offsets = np.append(self.offsets, face[0])

@@ -137,12 +137,13 @@ def _within(draws: _Draws) -> Probes:
 
 
 def _quiet(draws: _Draws) -> Probes:
-    """Most of the noise is far quieter, and the rest perhaps louder: for fades and ratios."""
+    """Most of the noise is far quieter, and the rest perhaps large: for fades and ratios."""
     space = draws.space
     inputs = space.noise if space.noise.any() else ~space.noise
     quiet = draws.some(inputs, 1 - np.exp(draws.between(0.02, 0.6)) * draws.coin(0.8))
-    loud = draws.between(1, draws.far) * draws.coin()
-    return Probes(draws.normals(), np.where(quiet, draws.fade(), loud * inputs))
+    loud, base = draws.between(1, 1.3 * draws.far) * draws.coin(0.6), draws.normals()
+    base = np.where(inputs & ~quiet & draws.coin(), np.sign(base) + base / 4, base)
+    return Probes(base, np.where(quiet, draws.fade(), loud * inputs))
 
 
 def _blocks(draws: _Draws) -> Probes:

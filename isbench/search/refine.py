@@ -101,7 +101,8 @@ class Refiner:
                 break
             if worth < 1 and (turn or measured.effective > AMPLE / 2):
                 break
-            if turn >= 2 and not patient and measured.variation >= POOR:
+            hopeless = turn >= 2 or measured.shares.size < 3
+            if not patient and hopeless and measured.variation >= POOR:
                 break
             if cloud:  # the known failures keep it from drifting off to other ways
                 anchored = known and (self.cover.fitted or measured.effective < known.count)

@@ -95,11 +95,12 @@ class Way:
     log_mass: float
     variation: float = math.inf
     part: Part | None = None  # none where no family fits
-    law: Law | None = None
+    law: Law | None = None  # of the part, or else of the least poor fit
     new: float = 1.0  # the share of its mass that those did not cover well
     met_by: str = ""  # the kind of probe
     few: float = 0.0  # the inputs that one of its failures depends on, typically
     log_score: float = 0.0  # of one of them, typically
+    oblique: bool = False  # a fade of which chains see only a small part
 
     @property
     def log_gain(self) -> float:
@@ -196,3 +197,9 @@ class Cover:
 
     def excess(self, points: Points) -> Floats:
         return points.log_scores - self.bar(points.normals)
+
+    def strangeness(self, points: Points) -> Floats:
+        """How far from every known way some failures lie. Even a poor fit can tell that."""
+        laws = filter(None, [self.blend, *(way.law for way in self.unfit)] * bool(len(points)))
+        logs = [np.full(len(points), -np.inf), *(law.log_ratio(points.normals) for law in laws)]
+        return np.asarray(points.log_scores - np.max(logs, axis=0))
