@@ -14,6 +14,7 @@ from isbench.model.model import Inputs, Model, Outcome
 from isbench.noise.distribution import NORMAL_REACH
 
 _MOST_ENTRIES = 2**20  # of a batch of points
+_WORTH_COMPILING = 1_000  # inputs
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +64,8 @@ class Space:
     calls: int = 0
 
     def __post_init__(self) -> None:
-        if self.model.narrow:  # numpy's normals take about as long as a frame's decoding
+        # numpy's normals take about as long as a frame's decoding, or a long model's loop.
+        if self.model.narrow or self.size >= _WORTH_COMPILING:
             self.rng = QuickGenerator(self.rng.bit_generator)
 
     @property

@@ -27,6 +27,9 @@ from isbench.proposals.symbols import Symbols
 from isbench.spec import Indices, Rows, Size
 
 MOST_CAUSES = 64  # more make no narrow way to fail
+# Share of the draws that leave a cause out. At another place an event may do with one cause fewer,
+# and is then far likelier.
+_ONE_FEWER = 0.2
 _MOST_ENTRIES = 2**15  # at a time
 _ABSENT = 10.0  # a key whose log ratio is so far below its mean is not in place
 _LARGEST = 690.0  # log ratio, of the least rate that a float can hold
@@ -178,7 +181,7 @@ class Events(Part):
         own = cloud.at(self.law(space.model).aligned(cloud.normals))
         causes = np.isin(np.arange(space.size), [one.inputs for one in self.event.factors])
         more = causes | own.unusual
-        event = Product.apart(more if more.sum() <= MOST_CAUSES else causes, own)
+        event = Product.apart(more if more.sum() <= MOST_CAUSES else causes, own, _ONE_FEWER)
         return self.model_copy(update={"event": event})
 
     def log_unseen(self, first: Cloud, second: Cloud) -> float:

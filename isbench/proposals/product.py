@@ -172,13 +172,13 @@ class Product(Part):
         return self._of([_Groups(f.inputs, f.width, f.partners) for f in self.factors], cloud)
 
     @classmethod
-    def apart(cls, inputs: Bools, cloud: Cloud) -> "Product":
+    def apart(cls, inputs: Bools, cloud: Cloud, plain: float = _PLAIN) -> "Product":
         """With a histogram for each of these inputs."""
-        return cls._of([_Groups(own) for own in np.flatnonzero(inputs)[:, None]], cloud)
+        return cls._of([_Groups(own) for own in np.flatnonzero(inputs)[:, None]], cloud, plain)
 
     @classmethod
-    def _of(cls, layout: list[_Groups], cloud: Cloud) -> "Product":
-        least = _PLAIN / sum(groups.inputs.size // groups.width for groups in layout)
+    def _of(cls, layout: list[_Groups], cloud: Cloud, plain: float = _PLAIN) -> "Product":
+        least = plain / sum(groups.inputs.size // groups.width for groups in layout)
         return cls.model_construct(factors=[_fit(groups, cloud, least) for groups in layout])
 
     def rescaled(self, louder: Louder, model: Model) -> "Product | None":

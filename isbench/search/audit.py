@@ -41,6 +41,7 @@ class Audit:
     def __init__(self, space: Space, effort: Effort) -> None:
         self.space, self.effort, self.power = space, effort, Power(space, _NOTICED)
         self.drawn, self.owed = Counter[str](), Counter[str]()  # probes, by kind
+        self.met = Counter[str]()  # that failed where the blend was thin
         self.counted = 0.0  # of them, in the share in which their failures were followed up
         self._narrow: dict[Way, int] = {}  # with the probes of its kind, after which it is left
         self._landed = Counter[Way]()
@@ -133,6 +134,7 @@ class Audit:
         # Each kind gets an even share of the chains, and what it leaves goes to the others.
         for place, (kind, strays, count, rows) in enumerate(sorted(seen, key=lambda one: one[2])):
             own = strays[: (most - len(chains)) // (len(seen) - place)]
+            self.met[kind] += count
             self.counted += rows * (len(own.base) + 1) / (count + 1)
             if len(own.base):
                 chains += Chains.at(space, own.softest_failures(space).failures, kind)

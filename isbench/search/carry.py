@@ -11,10 +11,11 @@ import numpy as np
 from isbench.model.model import Model
 from isbench.model.space import Space
 from isbench.proposals.part import Blend, Part
-from isbench.search import cooling, heating, hinted
+from isbench.search import cooling, heating
 from isbench.search.context import Quieter, Search, Searched
 from isbench.search.effort import Effort
 from isbench.search.fringe import Reach
+from isbench.search.hints.route import COST
 from isbench.search.refine import POOR
 from isbench.smc.schedule import Schedule
 
@@ -40,7 +41,7 @@ def with_cooling(
     failures, cloud = reach.measured.failures, reach.measured.cloud
     log_masses = failures.log_masses + max(quieter.log_rate - reach.measured.log_rate, 0)
     log_chance = cooling.log_chance_of(log_masses, failures.points.log_scores, space)
-    search.count_if_under(log_chance, hinted.COST)
+    search.count_if_under(log_chance, COST)
     if cloud is not None and len(parts) == 1:
         reach.blend = Blend.of([parts[0].refit(cloud, space)], space.model)
     if (schedule := _shortened(quieter, space.model)) is None:

@@ -21,7 +21,7 @@ from isbench.proposals.faces import Faces
 from isbench.search import cooling, heating
 from isbench.search.chains import Chains
 from isbench.search.effort import COOLING_VARIATION, Effort
-from isbench.search.images import Images
+from isbench.search.images import Images, simplest
 from isbench.search.planes import faces_by_bisection, may_be_flat
 from isbench.search.refine import POOR, Refiner, better, log_heavy
 from isbench.search.ways import Cover, Way
@@ -29,6 +29,7 @@ from isbench.smc.island import Region, Start
 
 _UNEVEN, _WORTH_PARTING = 5, 15  # relative variances
 _TRIES, _COPIES, _DRIFTING = 5, 8, 0.75
+_WORTH_AN_ATTEMPT = 300_000  # decisions, that an estimate would take
 _FUTILE = 0.02  # share of a part's mass that is new, if its chains have drifted to a known way
 _FEW_FACES = 30_000  # calls, before other families have had their turn
 
@@ -53,6 +54,8 @@ class Fitter(Refiner):
             if self._drifts(chains[[0]], _DRIFTING):
                 chains, again = chains[1:], False
                 continue
+            if not again and self.space.size > 2 * MOST_CAUSES:
+                chains = simplest(chains[[0]], self.cover) + chains
             chains = self._known_well(chains[[0]]) + chains[1:]
             if self._is_slight(chains[:1], images := Images.of(chains[:1])):
                 self.slight |= images.inputs
@@ -138,7 +141,8 @@ class Fitter(Refiner):
             share = math.exp(min(one.log_mass - way.log_mass, 0)) if one.part and way.part else 1
             if one.variation < min(POOR, way.variation / 4) and share > 1 / 40:
                 return one, True
-        while way.variation >= POOR and self._weighs(way) and (later := next(attempts, None)):
+        poor = np.clip(_WORTH_AN_ATTEMPT * self.effort.precision**2, _WORTH_PARTING, POOR)
+        while way.variation >= poor and self._weighs(way) and (later := next(attempts, None)):
             way = better(later, way)
         # Where the few causes are known, only the variance is high. Another fit may be far off.
         share = expit(way.log_mass - self.cover.log_rate) if way.log_mass > -math.inf else 1

@@ -10,10 +10,13 @@ from isbench.arrays import Bools, Floats, Ints
 from isbench.model.space import Space
 from isbench.proposals.events import MOST_CAUSES, Events, Sites, mirrorable
 from isbench.proposals.product import MOST_APART
+from isbench.search.causes import shrunk
 from isbench.search.chains import Chains
+from isbench.search.ways import Cover
 
 _PUSH = 1.15  # on a large cause, since another place may need a little more
-_MOST_SITES = 0.6
+_MOST_SITES, _LUCKY = 0.6, 0.03  # shares of the sites, and of the tries at the others
+_SHRUNK = 8  # images, of which the simplest is taken
 _ALL_TRIED, _FIRST_TRIED = 256, 64  # sites; of more, all are tried only if some of these fail
 
 
@@ -70,11 +73,19 @@ class Images:
         def fail(normals: Floats) -> Bools:
             return space.at(normals).log_scores > chain.points.log_scores[0] - 3
 
+        def lucky(lags: Ints) -> bool:
+            """Whether it fails there too, when the other inputs fall its way."""
+            rows = next(space.batches(_FIRST_TRIED))
+            normals = np.where(causes, pushed, space.rng.standard_normal((rows, space.size)))
+            places = sites.moved(every, -space.rng.choice(lags, (rows, 1)))
+            return bool(fail(np.take_along_axis(normals, places, 1)).mean() > _LUCKY)
+
         lags = _failing(
             space, sites.count, lambda own: fail(pushed[sites.moved(every, -own[:, None])])
         )
-        # Where it fails at most sites, it does at the others with some luck.
-        lags = np.arange(sites.count) if lags.size > _MOST_SITES * sites.count else lags
+        others = np.setdiff1d(np.arange(sites.count), lags)
+        if lags.size > _MOST_SITES * sites.count or (lags.size > 1 and lucky(others)):
+            lags = np.arange(sites.count)
         noisy = np.array([not block.is_data for block in space.model.blocks])
         signs = np.unique(1 - 2 * (mirrorable(space.model) & [noisy | True, noisy, ~noisy]), axis=0)
         signs = signs[fail(pushed * [space.model.per_input(row) for row in signs])]
@@ -96,6 +107,20 @@ class Images:
         return cls(
             sites, alike if alike.size > 1 else every[:0], inputs, event, causes, int(noise.sum())
         )
+
+
+def simplest(chain: Chains, cover: Cover) -> Chains:
+    """An image of it with fewer causes, or none. A burst is shorter where it starts well."""
+    space, sites, few = chain.space, chain.sites, int((chain.causes & chain.space.noise).sum())
+    if few < 3 or chain.causes.sum() > MOST_CAUSES or sites.count == 1:
+        return chain[:0]
+    lags = space.rng.integers(sites.count, size=(next(space.batches(_FIRST_TRIED)), 1))
+    points = space.at(chain.points.normals[0, sites.moved(np.arange(space.size), lags)]).failures
+    points, causes = shrunk(space, points[cover.excess(points) > 0][:_SHRUNK], None)
+    counts = (causes & space.noise).sum(axis=1)
+    best = np.argsort(counts)[: int(counts.min(initial=few) < few)]
+    moved = {"points": points[best], "causes": causes[best], "squares": points.normals[best] ** 2}
+    return replace(chain[0 * best], **moved, freedom=np.zeros(best.size))
 
 
 def _failing(space: Space, count: int, fail: Callable[[Ints], Bools]) -> Ints:

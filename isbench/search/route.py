@@ -9,7 +9,7 @@
    matters, it gets a part too.
 6. `cooling`: the sampler estimates the ways that no family fits.
 
-A model that knows its narrow ways goes the `hinted` way. Along a curve, `carry` brings the last
+A model that knows its narrow ways goes by those `hints`. Along a curve, `carry` brings the last
 point's blend, and a brief audit takes the place of the whole.
 """
 
@@ -35,7 +35,7 @@ from isbench.search.derivatives import by_derivatives
 from isbench.search.effort import Effort
 from isbench.search.fit import Fitter
 from isbench.search.fringe import Reach, Verdict
-from isbench.search.hinted import by_hints
+from isbench.search.hints.route import by_hints
 from isbench.search.refine import POOR
 from isbench.search.ways import Cover, Way
 
@@ -86,7 +86,8 @@ class Route:
             return None
         if (audit := short.audit) is None:
             self.fitter.cover += Way.known(short.part, self.space, short.variation or 0)
-            if not self._passes(self.effort.shortcut):
+            # No fringe is measured here, and a chain would leave a failure for its known image.
+            if not self._passes(self.effort.shortcut) or (self.audit and self.audit.met["images"]):
                 return None
             audit = self._power
         found = self.family.found([short.part]).but(variation=short.variation, missed=0.0)
@@ -215,7 +216,7 @@ class Route:
         audit = self.audit = Audit(self.space, self.effort.brief(probes))
         while (strays := audit.strays(fitter.cover)) is not None:
             audit.note(found := fitter.add(strays), fitter.cover)
-            if audit.owed or not all(way.part for way in found):
+            if audit.owed or not found or not all(way.part for way in found):
                 return False
         return True
 

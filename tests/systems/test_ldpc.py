@@ -205,7 +205,7 @@ def test_a_floor_whose_noise_lies_off_the_wrong_bits():
 
 def test_a_floor_is_not_ok_while_new_sets_keep_turning_up(monkeypatch):
     from isbench.coding.codes import trapping
-    from isbench.search import census
+    from isbench.search.hints import census
 
     # So few trials, and no symmetry, leave most of Tanner's 465 (8, 2) sets unmet.
     monkeypatch.setattr(trapping, "_MOST_TRIALS", 200)

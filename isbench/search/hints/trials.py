@@ -8,16 +8,18 @@ import numpy as np
 from isbench.biasing.found import Found
 from isbench.estimation.section import LEAST_ISLANDS
 from isbench.model.space import Space
-from isbench.search import cooling, fades, heating, levels
+from isbench.search import cooling, heating
 from isbench.search.context import Search, Searched
 from isbench.search.effort import Effort
 from isbench.search.fringe import Reach
 from isbench.search.heating import Heating
+from isbench.search.hints import fades, levels
 from isbench.smc.island import Start
 from isbench.smc.paths import Deepening
 from isbench.smc.sampler import Run
 
 SLIGHT = 0.003  # share of the rate that plays no part
+BY_MARGIN = "Splitting on the decoder's margin, which falls toward every failure, answers for all."
 _DEEPENING = 1.1 ** np.arange(12)  # scales of the noise, while the fades deepen
 _WATCHING, _LEAST_DRAWS = 24, 20_000  # particles of such an island; and draws beside them all
 # Louder noise is slow to cool among many inputs. So a rough margin leads there instead, unless its
@@ -73,6 +75,9 @@ class Trial:
         return split if split.failures.log_mass > self.failures.log_mass - _ASTRAY else self
 
     def alone(self, search: Search, audit: str) -> Searched:
+        """With that statement of its power, unless a graded margin leads it."""
+        narrow = self.space.model.narrow
+        audit = BY_MARGIN if narrow and narrow.by_margin else audit
         if self.path is levels.PATH:
             searched = levels.alone(self.run, search)
         else:

@@ -1,0 +1,38 @@
+"""The route for a model that suggests narrow ways to fail, as a code does.
+
+Shifts onto those `sets` answer for what they draw well. Loud noise sets them off too, so no probe
+can see the broad ways behind them, and cooling always runs beside the shifts. Where a decoder's
+margin is graded, cooling goes down its `levels`. A user's decoder is also probed for `faults`.
+"""
+
+from isbench.model.space import Space
+from isbench.search import cooling
+from isbench.search.context import Search, Searched
+from isbench.search.effort import Effort
+from isbench.search.hints import fades
+from isbench.search.hints.sets import SetSearch
+from isbench.search.hints.trials import Trial
+
+COST = 400_000  # decisions, about, before the precision asks for any
+_NO_SETS = (
+    "Cooling found the whole rate. No small sets of bits were tried, so a floor that is unlike the "
+    "commoner failures may be missed."
+)
+_FADES = "The fades are drawn deeper. Cooling answers for the failures that this hardly draws."
+
+
+def by_hints(space: Space, search: Search, effort: Effort) -> Searched | None:
+    narrow = space.model.narrow
+    assert narrow is not None
+    trial = Trial.first(space, effort)
+    if not len(failures := trial.failures):
+        return None
+    log_chance = cooling.log_chance_of(failures.log_masses, failures.points.log_scores, space)
+    search.stage, search.log_rate = "sets" if narrow.suggest else "fit", failures.log_mass
+    search.count_if_under(log_chance, COST + 1_000 / search.precision**2)
+    if narrow.suggest is not None:
+        return SetSearch(trial, search, effort).run()
+    if reach := fades.fitted(space, failures.points, effort):
+        both = trial.beside(reach, fades.MISSED)
+        return Searched(both.but(audit=_FADES), {"route": "cooling"})
+    return trial.or_by_a_rough_margin().alone(search, _NO_SETS)
