@@ -76,7 +76,8 @@ class Diagnostics:
         guessed = not audited or self.largest_share > AUDITED_LARGEST_SHARE
         if guessed and self.variance_of_variance > MOST_VARIANCE_OF_VARIANCE:
             found.append("a few decisions carry most of the variance")
-        heavy = (self.pareto_shape or 0) > (MOST_PARETO_SHAPE if guessed else AUDITED_PARETO_SHAPE)
+        shape, matters = self.pareto_shape or 0, self.largest_share > AUDITED_LARGEST_SHARE / 2
+        heavy = shape > MOST_PARETO_SHAPE if guessed else shape > AUDITED_PARETO_SHAPE and matters
         if heavy and self.variance_of_variance > HEAVY_TAIL_MATTERS_FROM:
             found.append(f"the weights have a heavy tail (Pareto shape {self.pareto_shape:.2f})")
         if self.halves_disagreement > MOST_HALVES_DISAGREEMENT:

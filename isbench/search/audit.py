@@ -113,7 +113,9 @@ class Audit:
             return probes.shared_out(self._batch)
         if self.owed:
             return {kind: min(owed, self._batch) for kind, owed in self.owed.items()}
-        kinds = {way.met_by for way in self._seldom if self.drawn[way.met_by] < self._narrow[way]}
+        longer = _SILENCE if self.lucky else 1  # rather than give up
+        seldom = (w for w in self._seldom if self.drawn[w.met_by] < longer * self._narrow[w])
+        kinds = {way.met_by for way in seldom}
         kinds = kinds or self.power.wanted(cover, spent, self.effort)
         return {kind: math.ceil(self._batch / len(kinds)) for kind in sorted(kinds)}
 
