@@ -70,6 +70,9 @@ def main():
     table = Table("link", *Seeds.HEADER)
     for name, case, may_fail in list(cases_in(arguments.experiments)) or frames:
         seeds = over_seeds(case, range(FIRST_SEED, FIRST_SEED + arguments.seeds))
+        for seed, point in enumerate(seeds.points, FIRST_SEED):
+            if point.status != "ok":
+                print(name, seed, point.status, *point.warnings, sep=" | ", file=sys.stderr)
         ended = may_fail or len(seeds.ok) == arguments.seeds
         cheap = max(map(calls, seeds.points)) <= MOST_CALLS
         table.row(name, *seeds.cells(), met=ended and cheap and seeds.worst <= 4)
