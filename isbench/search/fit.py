@@ -162,9 +162,10 @@ class Fitter(Refiner):
         failures = cooling.trial(space, path, 4 * cooling.PARTICLES).island.failures
         missed = failures.log_masses[cover.excess(failures.points) > 0]
         log_missed = float(log_sum_exp(np.append(missed, -np.inf)))
-        if missed.size <= len(failures) / 4 or not matters(log_missed, cover, self.effort):
+        # A trial that finds far less than the part does has gone astray itself.
+        if log_missed < way.log_mass - math.log(2) or not matters(log_missed, cover, self.effort):
             return None
-        return Way(way.causes, failures.log_mass, law=way.law, oblique=True)
+        return Way(way.causes, max(failures.log_mass, way.log_mass), law=way.law, oblique=True)
 
     def _weighs(self, way: Way) -> bool:
         """Whether it is worth more work: its weights are heavy beside the known ways', or it is
