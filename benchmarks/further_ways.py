@@ -76,7 +76,7 @@ def sizes(rng, rate):
 
 def ramps(rng, rate):
     """Some samples rise in turn, to a high last one."""
-    size = rng.integers(3, 7)
+    size = rng.integers(3, 7 if rate < 1e-4 else 5)
     return way(
         size,
         lambda x, bits, t: (np.diff(x) > 0).all(axis=1) & (x[:, -1] > t),

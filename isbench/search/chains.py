@@ -115,8 +115,11 @@ class Chains:
         self.tried(normals)
 
     def _turn(self) -> None:
-        """The causes keep their energy, in any direction; or some blocks change their signs."""
+        """The causes keep their energy, in any direction; or some blocks change their signs. In a
+        fade the quiet causes turn alone, or each would keep to the size by which it steps."""
         old, rng, inputs = self.points.normals, self.space.rng, self.causes & self.space.noise
+        faded = 2 * (inputs & (self.squares < 0.5)).sum(axis=1) > inputs.sum(axis=1)
+        inputs = inputs & ~(faded[:, None] & (self.squares > 2))
         fresh = rng.standard_normal(old.shape) * inputs
         fresh *= np.sqrt(row_sum(old * old * inputs) / (row_sum(fresh * fresh) + 1e-300))[:, None]
         turned = np.where(inputs, fresh, old)

@@ -141,7 +141,7 @@ class Fitter(Refiner):
             share = math.exp(min(one.log_mass - way.log_mass, 0)) if one.part and way.part else 1
             if one.variation < min(POOR, way.variation / 4) and share > 1 / 40:
                 return one, True
-        poor = np.clip(_WORTH_AN_ATTEMPT * self.effort.precision**2, _WORTH_PARTING, POOR)
+        poor = np.clip(_WORTH_AN_ATTEMPT * self.effort.precision**2, _WORTH_PARTING, POOR / 2)
         while way.variation >= poor and self._weighs(way) and (later := next(attempts, None)):
             way = better(later, way)
         # Where the few causes are known, only the variance is high. Another fit may be far off.
