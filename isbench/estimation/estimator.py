@@ -34,6 +34,7 @@ _EVEN_SHARE = 0.05  # of the decisions go to all strata alike, in case the share
 # With the precision met, doubtful weights get this many times the decisions to settle.
 _PATIENCE, _LEAST_PATIENCE = 8, 200_000
 _PATIENCE_IF_THOROUGH = 32  # rather than give up on a biasing that misses no way to fail
+_AUDITED_PATIENCE = 600_000  # decisions: a few times what its search has taken
 # A run with uneven weights meets its precision soonest when it has not yet met the large ones, and
 # is then too low. Above this variance of the variance it goes on to so many times that length.
 _EVEN, _CONFIRMING = 0.004, 4
@@ -209,6 +210,7 @@ class Estimator:
         patience = _PATIENCE * precise_at
         if doubtful:  # a run that the search has lengthened meets larger weights than a short one
             patience = max(_PATIENCE_IF_THOROUGH * precise_at, _PATIENCE * self.plan.planned)
+            patience = max(patience, _AUDITED_PATIENCE * self.plan.audited)
         if tally.rows >= max(patience, _LEAST_PATIENCE):
             return 0
         if not self.plan.audited:
