@@ -28,7 +28,8 @@ from isbench.search.ways import Cover, Way
 from isbench.smc.island import Region, Start
 
 _UNEVEN, _WORTH_PARTING = 5, 15  # relative variances
-_TRIES, _COPIES, _DRIFTING = 5, 8, 0.75
+_TRIES = 5
+_COPIES, _DRIFTING = 8, 0.75  # of a chain; and the share that must reach a known way to be of it
 _WORTH_AN_ATTEMPT = 300_000  # decisions, that an estimate would take
 _FUTILE = 0.02  # share of a part's mass that is new, if its chains have drifted to a known way
 _FEW_FACES = 30_000  # calls, before other families have had their turn
@@ -55,7 +56,7 @@ class Fitter(Refiner):
                 chains, again = chains[1:], False
                 continue
             if not again and self.space.size > 2 * MOST_CAUSES:
-                chains = simplest(chains[[0]], self.cover) + chains
+                chains = simplest(chains[[0]], self.cover) + chains[1:]
             chains = self._known_well(chains[[0]]) + chains[1:]
             if self._is_slight(chains[:1], images := Images.of(chains[:1])):
                 self.slight |= images.inputs
@@ -147,8 +148,9 @@ class Fitter(Refiner):
         # Where the few causes are known, only the variance is high. Another fit may be far off.
         share = expit(way.log_mass - self.cover.log_rate) if way.log_mass > -math.inf else 1
         most = COOLING_VARIATION if chains.loose.mean() > 0.5 else 5 * POOR
-        unfit = Way(way.causes, way.log_mass, law=way.law)
-        return self._oblique(way) or way if way.variation * share**2 < most else unfit, alone
+        if not way.variation * share**2 < most:
+            return Way(way.causes, way.log_mass, law=way.law), alone
+        return self._oblique(way) or way, alone
 
     def _oblique(self, way: Way) -> Way | None:
         """The way without its part, if that misses a fade. Chains step by each input's own size, so

@@ -110,17 +110,19 @@ class Images:
 
 
 def simplest(chain: Chains, cover: Cover) -> Chains:
-    """An image of it with fewer causes, or none. A burst is shorter where it starts well."""
+    """An image of it with fewer causes, or itself. A burst is shorter where it starts well."""
     space, sites, few = chain.space, chain.sites, int((chain.causes & chain.space.noise).sum())
     if few < 3 or chain.causes.sum() > MOST_CAUSES or sites.count == 1:
-        return chain[:0]
+        return chain
     lags = space.rng.integers(sites.count, size=(next(space.batches(_FIRST_TRIED)), 1))
     points = space.at(chain.points.normals[0, sites.moved(np.arange(space.size), lags)]).failures
     points, causes = shrunk(space, points[cover.excess(points) > 0][:_SHRUNK], None)
     counts = (causes & space.noise).sum(axis=1)
-    best = np.argsort(counts)[: int(counts.min(initial=few) < few)]
+    if counts.min(initial=few) >= few:
+        return chain
+    best = [int(counts.argmin())]
     moved = {"points": points[best], "causes": causes[best], "squares": points.normals[best] ** 2}
-    return replace(chain[0 * best], **moved, freedom=np.zeros(best.size))
+    return replace(chain, **moved, freedom=np.zeros(1))
 
 
 def _failing(space: Space, count: int, fail: Callable[[Ints], Bools]) -> Ints:

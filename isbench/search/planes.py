@@ -37,8 +37,8 @@ def may_be_flat(space: Space, failures: Points) -> bool:
         space.at(np.where(space.noise, factor * normals + fresh, normals)).log_scores > -np.inf
         for factor in (1.5, 0.5)
     )
-    if beyond.mean() <= 0.9 or short.mean() >= 0.2 or space.noise.all():
-        return bool(beyond.mean() > 0.9 and short.mean() < 0.2)
+    if not (flat := bool(beyond.mean() > 0.9 and short.mean() < 0.2)) or space.noise.all():
+        return flat
     normals = np.tile(1.5 * normals, (4, 1))
     other_data = np.where(space.noise, normals, space.rng.standard_normal(normals.shape))
     return bool(len(space.at(other_data).failures))

@@ -1,4 +1,4 @@
-"""From failures to parts: each test builds a situation in which a fit used to lose some."""
+"""From failures to parts: each test builds a situation in which a fit could lose some."""
 
 import numpy as np
 import pytest
