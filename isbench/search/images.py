@@ -120,9 +120,8 @@ def simplest(chain: Chains, cover: Cover) -> Chains:
     counts = (causes & space.noise).sum(axis=1)
     if counts.min(initial=few) >= few:
         return chain
-    best = [int(counts.argmin())]
-    moved = {"points": points[best], "causes": causes[best], "squares": points.normals[best] ** 2}
-    return replace(chain, **moved, freedom=np.zeros(1))
+    one, own = points[[counts.argmin()]], causes[[counts.argmin()]]
+    return replace(chain, points=one, causes=own, squares=one.normals**2, freedom=np.zeros(1))
 
 
 def _failing(space: Space, count: int, fail: Callable[[Ints], Bools]) -> Ints:
