@@ -23,6 +23,7 @@ size = 20000
 sigma = 1
 [target]
 precision = 0.1
+max_seconds = 600
 """
 
 
