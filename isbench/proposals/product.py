@@ -162,7 +162,7 @@ class Product(Part):
         """Without the inputs that clearly do better as in nature, and with those that do not."""
         layout = [_Groups(f.inputs, f.width, f.partners) for f in self.factors]
         for place, factor in enumerate(self.factors):
-            others = np.concatenate([factor.inputs[:0], *(one.inputs for one in layout)])
+            others = np.concatenate([one.inputs for one in layout])
             layout[place] = _regrouped(factor, np.setdiff1d(others, factor.inputs), cloud)
         pairs = zip(layout, self.factors, strict=True)
         if not all(np.array_equal(new.inputs, old.inputs) for new, old in pairs):

@@ -41,8 +41,8 @@ class Audit:
     def __init__(self, space: Space, effort: Effort) -> None:
         self.space, self.effort, self.power = space, effort, Power(space, _NOTICED)
         self.drawn, self.owed = Counter[str](), Counter[str]()  # probes, by kind
-        self.met = Counter[str]()  # that failed where the blend was thin
         self.counted = 0.0  # of them, in the share in which their failures were followed up
+        self.met = Counter[str]()  # probes that failed where the blend was thin, by kind
         self._narrow: dict[Way, int] = {}  # with the probes of its kind, after which it is left
         self._landed = Counter[Way]()
         self._calls = 0  # of the batches that found nothing, with following up their failures

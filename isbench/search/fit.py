@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from scipy.special import expit
 
-from isbench.arrays import Bools, Floats, log_sum_exp
+from isbench.arrays import Bools, Floats
 from isbench.model.space import Points
 from isbench.proposals.cloud import Cloud
 from isbench.proposals.conditional import Conditional, Context
@@ -162,8 +162,8 @@ class Fitter(Refiner):
         if (path := heating.fading(space, inputs)) is None:
             return None
         failures = cooling.trial(space, path, 4 * cooling.PARTICLES).island.failures
-        missed = failures.log_masses[cover.excess(failures.points) > 0]
-        log_missed = float(log_sum_exp(np.append(missed, -np.inf)))
+        missed = cover.excess(failures.points) > 0
+        log_missed = Start(failures.points[missed], failures.log_masses[missed]).log_mass
         # A trial that finds far less than the part does has gone astray itself.
         if log_missed < way.log_mass - math.log(2) or not matters(log_missed, cover, self.effort):
             return None
