@@ -263,11 +263,6 @@ def _layouts(inputs: Bools, cloud: Cloud) -> Iterator[list[_Groups]]:
     if not noise:
         return
     yield [_Groups(own, own.size) for _, own in noise] + data
-    # Where many fade together, each does so little that only some stand out.
-    low = inputs & symbols.smooth & (cloud.powers < 1)
-    if (inputs & quiet).any() and (low & ~quiet).any():
-        sides = (np.flatnonzero(side) for side in (low, inputs & symbols.smooth & ~low))
-        yield [_Groups(own, own.size) for own in sides if own.size] + data
     if not (inputs & quiet).any():
         yield [_Groups(np.flatnonzero(every := inputs & symbols.smooth), int(every.sum())), *data]
     if all(own.size % 2 == 0 and (np.diff(own)[::2] == 1).all() for _, own in noise):

@@ -16,10 +16,10 @@ from isbench.errors import ModelError
 from isbench.model.space import Points, Space
 from isbench.proposals.part import Blend
 from isbench.search import probes
+from isbench.search.attempts import matters
 from isbench.search.chains import Chains
 from isbench.search.context import NoErrorsFound
 from isbench.search.effort import Effort
-from isbench.search.fit import matters
 from isbench.search.heating import Heating
 from isbench.search.power import Power
 from isbench.search.ways import Cover, Way
