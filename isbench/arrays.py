@@ -1,7 +1,7 @@
 """Array types, and the few array idioms that every layer needs."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +9,12 @@ from numpy.typing import NDArray
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
 Bools = NDArray[np.bool_]
+Item = TypeVar("Item")
+
+
+def evenly(items: list[Item], most: int) -> list[Item]:
+    """At most so many, from the first to the last."""
+    return [items[round(place)] for place in np.linspace(0, len(items) - 1, min(len(items), most))]
 
 
 def per_row(table: NDArray[Any], strata: Ints) -> NDArray[Any]:
@@ -24,6 +30,16 @@ def row_dot(rows: Floats, vectors: Floats) -> Floats:
 def row_sum(rows: Floats) -> Floats:
     """The same as `rows.sum(axis=1)`, and several times faster on short rows."""
     return np.einsum("ij->i", rows)
+
+
+def energy_of(values: Floats) -> Floats:
+    """The sum of the squares along the last axis."""
+    return np.einsum("...i,...i", values, values)
+
+
+def autocorrelation(taps: Floats) -> Floats:
+    """From a lag of zero on."""
+    return np.correlate(taps, taps, "full")[taps.size - 1 :]
 
 
 def unit(vectors: Floats) -> Floats:
@@ -54,6 +70,11 @@ def normalized(logs: Floats) -> Floats:
 def effective_count(weights: Floats) -> Floats:
     """Kish's effective sample size, (Σw)² ÷ Σw², along the last axis."""
     return weights.sum(axis=-1) ** 2 / np.maximum((weights**2).sum(axis=-1), 1e-300)
+
+
+def picked(chances: Floats, count: int, rng: np.random.Generator) -> Ints:
+    """Independent draws of a place, by chances that sum to 1."""
+    return np.searchsorted(chances.cumsum()[:-1], rng.random(count))
 
 
 def bisect(passed: Callable[[Floats], Bools], low: Any, high: Any, steps: int = 60) -> Floats:

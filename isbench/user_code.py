@@ -1,11 +1,14 @@
-"""How a user's own code is named in messages."""
+"""How a user's own code is called, and named in messages."""
 
+import copy
 import inspect
 import sysconfig
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 _OWN = str(Path(__file__).parent)
 _STANDARD = ("<frozen", sysconfig.get_path("stdlib"))
@@ -36,6 +39,24 @@ def is_standard(filename: str) -> bool:
 
 def is_users(filename: str) -> bool:
     return not filename.startswith((*_NOT_THE_USERS, _PACKAGES))
+
+
+def guarded(
+    function: Callable[..., Any],
+    inputs: dict[str, Any],
+    parameters: Mapping[str, Any],
+    fault: Callable[[str], Exception],
+) -> Any:
+    """Its answer, or else a `fault`. It gets copies of the parameters, since it may change them."""
+    fresh = {
+        name: copy.deepcopy(value) if isinstance(value, list | dict | np.ndarray) else value
+        for name, value in parameters.items()
+    }
+    try:
+        with np.errstate(all="ignore"):
+            return function(**inputs, **fresh)
+    except (Exception, SystemExit) as error:
+        raise fault(f"raised an error:\n{own_traceback(error)}") from None
 
 
 def own_traceback(error: BaseException) -> str:

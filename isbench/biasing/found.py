@@ -40,7 +40,9 @@ class Found(Spec):
     finest: Real | None = None  # the precision, beyond which its checks must be made again
     doubts: list[Text] | None = None  # that make the estimate unreliable
     audit: Text | None = None  # what it would have met, in plain words
-    outdated: Flag | None = None  # an earlier release stored it, in a form that is gone
+    apart: list[Text] | None = None  # other measures, that were seen to err without the first
+    made_for: dict[str, Text] | None = None  # digests of the link on which it was checked
+    outdated: Flag | None = None  # it was cut short, or stored in a form that is gone
 
     _migrated = model_validator(mode="before")(migrated)
 
@@ -54,6 +56,11 @@ class Found(Spec):
         """It is out of date, or a blend that was confirmed with no audit of stated power."""
         unaudited = self.parts and self.confirmed and not (self.audit or self.split)
         return bool(self.outdated or unaudited)
+
+    def unchecked(self) -> Self:
+        """Its weights stay right on any link, but what its search has ruled out does not."""
+        searched = bool(self.parts or self.schedules)
+        return self.but(confirmed=None, made_for=None, outdated=searched or None)
 
     def but(self, **parts: Any) -> Self:
         return self.model_copy(update=parts)

@@ -18,7 +18,7 @@ def larger_budget(experiment: Experiment, points: list[Point]) -> tuple[dict[str
         if point.status != "budget" or "needed_decisions" not in point.diagnostics:
             continue
         target, needed = experiment.settings(index).target, point.diagnostics["needed_decisions"]
-        spent = [own.search + own.estimate for own in (point.decisions, point.seconds)]
+        spent = point.decisions.total, point.seconds.total
         if needed is None:
             more, unknown = [_IF_UNKNOWN * own for own in spent], True
         else:

@@ -10,6 +10,7 @@ from isbench.errors import ExperimentError
 from isbench.experiment.experiment import named
 from isbench.report import atomic, words
 from isbench.report.junit import Suite, as_junit
+from isbench.report.result import trusted
 from isbench.report.table import by_parameters, status_text
 from isbench.report.verdict import Verdict, judge
 
@@ -93,7 +94,7 @@ def _row(verdict: Verdict) -> list[str | Text]:
         words.estimate_text(point),
         words.ABSENT if expected is None else f"{expected:.3e}",
         off,
-        words.amount(point.improvement),
+        words.amount(trusted(point).improvement),
         status_text(point.status),
         Text("FAIL", "bold red") if verdict.failures else Text("pass", "green"),
     ]

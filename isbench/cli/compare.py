@@ -59,7 +59,9 @@ def _settings(experiment: Experiment, index: int) -> Settings:
     """One point, at its design's value, with a target that all methods can be held to."""
     settings = experiment.settings(index)
     if settings.design is not None:
-        settings = replace(PointRun(Job(index, {}, settings)).prepare().settings, design=None)
+        settings = replace(
+            PointRun(Job(index, index, {}, settings)).prepare().settings, design=None
+        )
     keys: dict[str, object] = {"decisions": None, "runs": 1}
     if "max_seconds" not in settings.target.model_fields_set:
         keys["max_seconds"] = _SECONDS_EACH

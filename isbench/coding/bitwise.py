@@ -12,13 +12,13 @@ from functools import cached_property
 
 import numpy as np
 from numpy.random import Generator
-from scipy.special import log_ndtr, ndtr, ndtri, ndtri_exp
+from scipy.special import log_ndtr, ndtr, ndtri
 
 from isbench.arrays import Floats, Ints, log_sum_exp, normalized
 from isbench.coding.channel import Channel
-from isbench.coding.modem import CERTAIN
 from isbench.model.model import Inputs
 from isbench.model.narrow import Tilts
+from isbench.noise.distribution import CERTAIN, normal_scores
 
 # Of the cells of a fade's normal score, within which its gain is taken as one.
 _EDGES = np.concatenate([[-np.inf], np.arange(-6, 0, 0.15), np.arange(0, 3.1, 0.3), [np.inf]])
@@ -52,7 +52,7 @@ class _Ratio:
         ratios = spreads.min() * np.sinh(np.linspace(-end, end, _POINTS))
         normals = (ratios[:, None] - own) / spreads
         below, above = (log_sum_exp(logs + log_ndtr(side * normals)) for side in (1, -1))
-        scores = ndtri_exp(np.minimum(below, above)) * np.where(below < above, 1, -1)
+        scores = normal_scores(below, above)
         tilted = logs - np.outer(_TILTS * (1 - _TILTS) + _DEEPER, own)
         centres, chances = np.outer(1 - 2 * _TILTS, own), normalized(tilted)
         seen = sum(np.interp(centres + side * spreads, ratios, scores) / 2 for side in (-1, 1))
@@ -133,6 +133,14 @@ class Bitwise:
             cumulants[own] = law.cumulants[numbers[own]]
         terms = np.column_stack([places, self.channel.places + places])
         return Tilts(numbers, terms, -np.column_stack([_TILTS, _DEEPER])[numbers], cumulants)
+
+    def slack(self, places: Ints, pushes: Floats) -> Floats:
+        slopes = _TILTS[self.tilts(places, pushes, np.ones_like(places)).numbers]
+        ratios = np.empty(places.size)
+        for bit, law in enumerate(self._laws):
+            own = self._layout[1][places] == bit
+            ratios[own] = np.interp(pushes[own], law.scores, law.ratios)
+        return -slopes * ratios
 
     def scores(self, normals: Floats) -> Floats:
         """[point, place]"""

@@ -6,11 +6,11 @@ import numpy as np
 
 from isbench.arrays import Floats
 from isbench.coding.fading import Fades
-from isbench.coding.modem import CERTAIN, Modem
+from isbench.coding.modem import Modem
 from isbench.model.model import Inputs
 from isbench.noise.block import Block
 from isbench.noise.choice import Choice
-from isbench.noise.distribution import Distribution
+from isbench.noise.distribution import CERTAIN, Distribution
 from isbench.noise.gaussian import Gaussian
 
 _DITHER = 1e-3  # of a ratio; one of zero gets this much

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy.special import i0e, ndtri_exp
+from scipy.special import i0e
 
 from isbench.arrays import Floats
+from isbench.noise.distribution import normal_scores
 
 _REACH, _PER_UNIT = 12, 256  # of the table of gains, in normal scores; Φ(−12) is 2e-33
 _LOG_GAINS = -45.0, 3.0, 2e-4  # the grid on which the density is summed
@@ -24,12 +25,10 @@ class Fades:
 
     def gains(self, scores: Floats, dimensions: int) -> Floats:
         """[frame, real dimension], of unit mean power."""
-        table = _quantiles(self.rice_factor)
-        places = (np.clip(scores, -_REACH, _REACH) + _REACH) * _PER_UNIT
-        below = places.astype(np.intp)
-        low = table.take(below)
-        gains = low + (places - below) * (table.take(below + 1, mode="clip") - low)
-        return gains.take(np.arange(dimensions) // self.dimensions, axis=1)
+        from isbench.coding import modem_loops
+
+        scores, table = np.ascontiguousarray(scores), _quantiles(self.rice_factor)
+        return modem_loops.gains_of(scores, table, _REACH, self.dimensions, dimensions)
 
 
 @lru_cache(maxsize=8)
@@ -40,6 +39,6 @@ def _quantiles(rice_factor: float) -> Floats:
     masses = 2 * logs - power * (gains - direct) ** 2 + np.log(i0e(2 * power * direct * gains))
     below, above = np.logaddexp.accumulate(masses), np.logaddexp.accumulate(masses[::-1])[::-1]
     lower, upper = below[:-1] - below[-1], above[1:] - below[-1]
-    scores = ndtri_exp(np.minimum(lower, upper)) * np.where(lower < upper, 1, -1)
+    scores = normal_scores(lower, upper)
     wanted = np.linspace(-_REACH, _REACH, 2 * _REACH * _PER_UNIT + 1)
-    return np.exp(np.interp(wanted, scores, (logs[:-1] + logs[1:]) / 2))
+    return np.exp(np.interp(np.append(wanted, _REACH), scores, (logs[:-1] + logs[1:]) / 2))

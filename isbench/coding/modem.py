@@ -13,11 +13,10 @@ from functools import cached_property
 import numpy as np
 
 from isbench.arrays import Floats, Ints, log_sum_exp
-from isbench.noise.distribution import Distribution
+from isbench.noise.distribution import CERTAIN, Distribution
 from isbench.noise.gaussian import Gaussian
 
 BITS = {"bpsk": 1, "qpsk": 2, "16qam": 4, "64qam": 6, "256qam": 8}  # of a symbol
-CERTAIN = 1e4  # the log likelihood ratio of a value that only one bit can give
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,24 +59,23 @@ class Modem:
         if sent is None:
             level = float(self.levels[0])
             return binary_ratios(law, noise, level if gains is None else level * gains)
-        picks = sent.astype(np.intp)
-        by_bit = (self._gaussian if isinstance(law, Gaussian) else self._of_any_law)(
-            law, noise, picks, np.ones(noise.shape) if gains is None else gains
-        )
-        by_bit = by_bit.reshape(self.depth, len(noise), -1, 2)
-        ratios = np.empty((len(noise), by_bit.shape[2], self.bits), dtype=np.float32)
-        for bit in range(self.bits):
-            ratios[..., bit] = by_bit[bit // 2, ..., bit % 2]
-        return ratios.reshape(len(noise), -1)
+        gains = np.ones((1, noise.shape[1]), dtype=np.float32) if gains is None else gains
+        if isinstance(law, Gaussian):
+            return self._gaussian(law, noise, sent, gains)
+        by_bit = self._of_any_law(law, noise, sent.astype(np.intp), gains)
+        by_symbol = by_bit.reshape(self.depth, len(noise), -1, 2).transpose(1, 2, 0, 3)
+        return by_symbol.reshape(len(noise), -1).astype(np.float32)
 
-    def _gaussian(self, law: Distribution, noise: Floats, picks: Ints, gains: Floats) -> Floats:
+    def _gaussian(self, law: Gaussian, noise: Floats, sent: Floats, gains: Floats) -> Floats:
         from isbench.coding import modem_loops
 
-        values = noise.ravel(), picks.ravel(), gains.ravel()
+        noise, sent, gains = map(np.ascontiguousarray, (noise, sent, gains))
         scale = 1 / max(float(law.deviation) * math.sqrt(2), 1e-12)
-        return modem_loops.demap(*values, self.levels, self.labels, scale, self.exact)
+        modem = self.levels.astype(np.float32), self.labels, self.exact
+        return modem_loops.demap(noise, sent, gains, modem, scale)
 
     def _of_any_law(self, law: Distribution, noise: Floats, picks: Ints, gains: Floats) -> Floats:
+        """[bit, frame, real dimension]"""
         offsets = gains[..., None] * (self.levels[picks][..., None] - self.levels)
         logs = np.maximum(law.log_density(noise[..., None] + offsets), -1e300)
         ratios = []
@@ -95,5 +93,4 @@ def binary_ratios(law: Distribution, noise: Floats, level: Floats | float = 1.0)
         ratios += own
         ratios *= own * np.float32(min(2 / law.sigma**2, 1e30))
         return ratios
-    right = np.maximum(law.log_density(noise), -1e300)
-    return np.clip(right - law.log_density(noise + 2 * level), -CERTAIN, CERTAIN).astype(np.float32)
+    return law.log_odds(noise, -2 * level).astype(np.float32)

@@ -27,6 +27,7 @@ class Root:
     high: float
     converged: bool = False
     outside: bool = False
+    slope: float | None = None  # of the function there
     iterates: list[float] = field(default_factory=list)
 
 
@@ -42,7 +43,7 @@ class Approximation:
 
     def run(self, centre: float, half: float) -> None:
         self.decisions, self.signs = FIRST_DECISIONS, set[int]()
-        slope = self._narrow(centre, half)
+        self.root.slope = slope = self._narrow(centre, half)
         if slope is not None:
             self._iterate(slope)
 

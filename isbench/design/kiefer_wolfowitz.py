@@ -14,17 +14,19 @@ def minimise(
     design: Design, objective: Objective, root: Root, quantile: float, whole: bool
 ) -> None:
     low, high = root.low, root.high
-    if whole:
-        _minimise_whole(objective, root)
-        return
     places = np.linspace(low, high, _SURVEY)
+    places = np.unique(np.rint(places)) if whole else places
     seen = [objective.log_rate(float(place), 4 * FIRST_DECISIONS) for place in places]
-    best = min(range(_SURVEY), key=lambda index: seen[index].value)
+    best = min(range(places.size), key=lambda index: seen[index].value)
     root.value = float(places[best])
     # The valley ends at the nearest value on each side that is clearly worse.
     worse = np.array([s.value - seen[best].value > 4 * (s.error + seen[best].error) for s in seen])
     root.low = float(max(places[:best][worse[:best]], default=low))
     root.high = float(min(places[best:][worse[best:]], default=high))
+    if whole:
+        _minimise_whole(objective, root)
+        root.outside = root.value in (low, high)
+        return
 
     def slope(place: float, reach: float, decisions: int) -> Observation:
         left, right = max(place - reach, low), min(place + reach, high)
@@ -36,10 +38,6 @@ def minimise(
 
 
 def _minimise_whole(objective: Objective, root: Root) -> None:
-    bounds = root.low, root.high
-    for bound in bounds:
-        objective.log_rate(bound, FIRST_DECISIONS)
     root.low -= 1
     first_positive(lambda place, decisions: objective.difference(place, place + 1, decisions), root)
     root.value = root.low = root.high
-    root.outside = root.value in bounds

@@ -12,6 +12,7 @@ from isbench.biasing.base import Biasing
 from isbench.errors import Refusal
 from isbench.estimation.estimate import Estimate, Mapper
 from isbench.estimation.streams import Stream
+from isbench.estimation.tally import Tally
 from isbench.estimation.target import Target
 from isbench.model.model import Model
 from isbench.optimizers.base import NoOptimizer, Optimizer
@@ -43,15 +44,18 @@ class Objective:
 
     def __post_init__(self) -> None:
         self._streams = map(self.stream.child, count())
-        self._seen: list[tuple[float, float]] = []  # each estimate's rate and relative error
+        self._seen: list[Tally] = []
         self._kept: tuple[Biasing, float] | None = None
 
     @property
     def counting_cost(self) -> float:
         """What plain Monte Carlo needs for the same observations. It need not resolve a rate far
         below the last one, such as that at a bound."""
-        least = max(self._seen[-1][0], 1e-280) if self._seen else 0
-        return sum((1 - rate) / max(rate, least) / error**2 for rate, error in self._seen)
+        least = max(self._seen[-1].mean, 1e-280) if self._seen else 0
+        return sum(
+            (one.typical - one.mean) / max(one.mean, least) / one.relative_error**2
+            for one in self._seen
+        )
 
     def log_rate(self, value: float, decisions: int) -> Observation:
         (estimate,) = self._estimates([value], decisions)
@@ -76,8 +80,8 @@ class Objective:
         for value, estimate in zip(values, estimates, strict=True):
             tally = estimate.tally
             self.rates[value] = rate = tally.mean
-            if rate < 1 and 0 < tally.relative_error < math.inf:
-                self._seen.append((rate, tally.relative_error))
+            if 0 < tally.relative_error < math.inf and rate < tally.typical:
+                self._seen.append(tally)
         return estimates
 
     def _reused(self, models: list[Model], decisions: int) -> list[Estimate] | None:

@@ -1,16 +1,19 @@
 """Runs a design, and says in words how it ended."""
 
+import math
 from contextlib import suppress
 from dataclasses import dataclass
 
-from isbench.design.approximation import Root
+from isbench.design.approximation import SIGNIFICANT, Root
 from isbench.design.kiefer_wolfowitz import minimise
 from isbench.design.objective import Objective
 from isbench.design.robbins_monro import reach_level
 from isbench.design.spec import Design
 from isbench.estimation.intervals import normal_quantile
+from isbench.estimation.tally import Tally
 from isbench.search.context import BudgetSpent
 
+_TOLERANCES = 3  # by which a root is wrong only if its observations were
 METHODS = {"robbins-monro": reach_level, "kiefer-wolfowitz": minimise}
 
 
@@ -40,6 +43,15 @@ class Designed:
                 f"{root.high:g}. Raise the budget or the tolerance."
             ]
         return []
+
+    def doubts(self, final: Tally) -> list[str]:
+        """The final estimate has a search of its own, and so checks the design's observations."""
+        design, root, level = self.design, self.root, self.design.error_rate
+        if level is None or root.slope is None or self.warnings or final.total == 0:
+            return []
+        slack = _TOLERANCES * root.slope * design.tolerance + SIGNIFICANT * final.relative_error
+        missed = abs(final.log_mean - math.log(level)) > slack
+        return [f"the design's own observations gave {level:g} at this value"] * missed
 
 
 def run_design(

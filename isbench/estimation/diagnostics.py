@@ -36,20 +36,18 @@ class Diagnostics:
     def of(cls, tally: Tally) -> "Diagnostics":
         """For a tally with errors in it."""
         _, variance, _, fourth = tally.central
-        # A variance at rounding level is that of equal values, and says nothing.
-        varies = variance > 1e-24 * tally.squares
         half = tally.section_rows.size // 2
         rows, totals = (
             np.add.reduceat(part, [0, half]) for part in (tally.section_rows, tally.section_totals)
         )
         disagreement = 0.0
-        if varies and rows.all():
+        if tally.varies and rows.all():
             error = math.sqrt(variance / tally.rows * (1 / rows).sum())
             disagreement = abs(totals[0] / rows[0] - totals[1] / rows[1]) / error
         return cls(
-            tally.total**2 / tally.squares,
+            tally.effective,
             tally.largest[-1] / tally.total,
-            max(fourth / variance**2 - 1 / tally.rows, 0.0) if varies else 0.0,
+            max(fourth / variance**2 - 1 / tally.rows, 0.0) if tally.varies else 0.0,
             pareto_shape(tally.largest[-_tail_length(tally.errors) :]),
             disagreement,
         )

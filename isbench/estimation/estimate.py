@@ -48,5 +48,10 @@ class Estimate:
     progress: tuple[RunSoFar, ...] = ()  # from which each run can go on
 
     @property
+    def binomial(self) -> bool:
+        """It is a plain count of errors."""
+        return self.plain and self.tally.probability
+
+    @property
     def findings(self) -> list[str]:
         return self.judge(self.tally) if self.tally.total > 0 else []

@@ -130,12 +130,12 @@ class Estimator:
             return math.inf
         rows = tally.rows * (tally.relative_error / self.target.precision) ** 2
         if not (self.sampler.plain and tally.probability):
-            each = tally.rows * tally.squares / tally.total**2  # rows, for an effective error
+            each = tally.rows / tally.effective  # rows, for an effective error
             if self.plan.audited:
                 rows = max(
                     rows, min(_CONFIRMING * rows, CONFIRMED_ERRORS * each), _FIRST_AUDITED * each
                 )
-            elif tally.central[1] > 1e-24 * tally.squares:
+            elif tally.varies:
                 unsettled = tally.central[3] / tally.central[1] ** 2 / SETTLED_VARIANCE_OF_VARIANCE
                 rows = max(rows, SETTLED_EFFECTIVE_ERRORS * each, unsettled * tally.rows)
         rows = max(rows, tally.rows + pending)

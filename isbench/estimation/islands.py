@@ -187,7 +187,7 @@ def _lost(cooled: list[Cooled], whole: Tally, log_known: float | None) -> list[s
 
 
 def _uneven(tally: Tally) -> list[str]:
-    effective, share = tally.total**2 / tally.squares, tally.largest[-1] / tally.total
+    effective, share = tally.effective, tally.largest[-1] / tally.total
     found = []
     if effective < _LEAST_EFFECTIVE:
         found.append(f"the islands count as only {effective:.3g} of equal weight")

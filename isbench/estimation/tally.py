@@ -153,6 +153,22 @@ class Tally:
         return math.sqrt(self.central[1]) / self.total if self.total > 0 else math.inf
 
     @property
+    def effective(self) -> float:
+        """The errors of equal weight that would be as good."""
+        return self.total**2 / self.squares
+
+    @property
+    def varies(self) -> bool:
+        """A variance at rounding level is that of equal values, and says nothing."""
+        return bool(self.central[1] > 1e-24 * self.squares)
+
+    @property
+    def typical(self) -> float:
+        """The score of an error in a plain count, whose variance is rate × (this − rate)."""
+        score = self.scored / self.total
+        return 1.0 if math.isnan(score) and self.probability else score
+
+    @property
     def section_means(self) -> Floats:
         filled = self.section_rows > 0
         return self.section_totals[filled] / self.section_rows[filled]

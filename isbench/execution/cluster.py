@@ -10,7 +10,7 @@ from typing import Any
 from weakref import WeakSet
 
 from isbench.errors import ExperimentError, ModelError
-from isbench.execution.executor import Executor
+from isbench.execution.executor import DIED, Executor
 
 _CONNECT_SECONDS, _PATIENCE_SECONDS, _POLL_SECONDS = 10, 30, 2
 
@@ -137,9 +137,7 @@ class Cluster(Executor):
                 time.sleep(0.05)
             answer = self.answer(self.submit(function, item))
         if answer is None:
-            raise ModelError(
-                "a worker process died again and again: the model crashes, or memory is short"
-            )
+            raise ModelError(DIED)
         return answer
 
     def release(self, future: Any) -> None:

@@ -17,6 +17,7 @@ from isbench.execution.numerics import steady_numerics
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
 
+DIED = "a worker process died again and again: the model crashes, or memory is short"
 _WORTH_SENDING = 0.002  # seconds: a piece that takes less is quicker done here
 
 

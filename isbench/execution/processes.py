@@ -12,7 +12,7 @@ from contextlib import suppress
 from typing import Any
 
 from isbench.errors import ModelError
-from isbench.execution.executor import Executor, perform
+from isbench.execution.executor import DIED, Executor, perform
 
 _ATTEMPTS = 3
 _THREAD_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
@@ -75,9 +75,7 @@ class Processes(Executor):
             if isinstance(answer, BaseException):
                 raise answer
             return answer
-        raise ModelError(
-            "a worker process died again and again: the model crashes, or memory is short"
-        )
+        raise ModelError(DIED)
 
     def close(self) -> None:
         with self._lock:

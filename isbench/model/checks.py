@@ -30,7 +30,8 @@ def first_check(model: Model) -> None:
     values = check_repeatable(model, inputs, watched=True)
     with suppress(ModelError):  # a model need not be defined at the very ends
         _check_ends(model, inputs, rng)
-    if model.margins_assumed and values.min() >= 0 and (values.min() == 0 or _whole(values)):
+    like_scores = values.min() == 0 or values.max() <= 1 or _whole(values)
+    if model.margins_assumed and values.min() >= 0 and like_scores:
         _check_margins(model, rng)
 
 
@@ -82,7 +83,7 @@ def check_repeatable(model: Model, inputs: Inputs, watched: bool = False) -> Flo
 
 
 def _check_margins(model: Model, rng: Generator) -> None:
-    """Refuses a flag or a count of errors that is taken for a margin.
+    """Refuses a flag, a chance, or a count or share of errors that is taken for a margin.
 
     Its zeros would all be ties, and count half. A true margin that ties also goes below zero.
     """
@@ -92,13 +93,13 @@ def _check_margins(model: Model, rng: Generator) -> None:
         margins = model.evaluate(model.from_normal(normals, strata), strata, rng).margins
         if margins is None or margins.min() < 0:
             return
-        ties |= loudness <= 1 and margins.min() == 0
+        ties |= margins.min() == 0 and (loudness <= 1 or margins.max() <= 1)
     if ties:
         raise Refusal(
             "system.returns",
-            f"{model.label} returned zeros and nothing below zero, as a flag or a count of errors "
-            'does; set returns = "score". If it is a margin, whose zeros count half, set '
-            'returns = "margin"',
+            f"{model.label} returned zeros and nothing below zero, as a flag, a chance or a "
+            'count of errors does; set returns = "score". If it is a margin, whose zeros count '
+            'half, set returns = "margin"',
         )
 
 

@@ -106,6 +106,8 @@ class Model:
     # How much quicker a decision is that does not fail, as where a decoder then stops early.
     plain_speed: int = 1
     warnings: tuple[str, ...] = ()
+    # Warnings that it may not be the link that was meant, so that no rate of it is to be trusted.
+    misgivings: tuple[str, ...] = ()
 
     @property
     def opaque(self) -> bool:

@@ -38,6 +38,9 @@ class Scores(Protocol):
     def tilts(self, places: Ints, pushes: Floats, sharing: Ints) -> Tilts:
         """For pushes on some members, each of which stands for so many of its group."""
 
+    def slack(self, places: Ints, pushes: Floats) -> Floats:
+        """What pushes on some members add to the exponent of their tilts, at the pushed scores."""
+
     def put(self, normals: Floats, rows: Ints, places: Ints, tilts: Ints, rng: Generator) -> None:
         """Draws again, in place, the inputs of some members of some points, under those tilts."""
 
@@ -53,8 +56,9 @@ class NarrowWays:
     words: bool = False  # the sets are codewords: many, and each fails by itself like a plane
     by_margin: bool = False  # the model's margin falls by degrees toward every way to fail
     leanings: Floats | None = None  # factors on the push, where the inputs do not all fare alike
-    # Where a set is not of the first block's inputs: their scores, and a stand-in that has those.
-    through: tuple[Scores, "Model"] | None = None
+    # Where a set is not of the first block's inputs: their scores, and a model that takes those.
+    scores: Scores | None = None
+    stand_in: "Model | None" = None
 
     @cached_property
     def symmetries(self) -> Ints:

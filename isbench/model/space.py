@@ -82,6 +82,11 @@ class Space:
         most = max(_MOST_ENTRIES // self.size, 16)
         return (min(most, rows - start) for start in range(0, rows, most))
 
+    def pieces(self, count: int) -> list[Ints]:
+        """The places of so many rows, in such batches."""
+        sizes = list(self.batches(count))
+        return [sizes[0] * place + np.arange(size) for place, size in enumerate(sizes)]
+
     def inputs(self, normals: Floats) -> Inputs:
         if normals.size and not -NORMAL_REACH <= normals.min() <= normals.max() <= NORMAL_REACH:
             normals = np.clip(normals, -NORMAL_REACH, NORMAL_REACH)
@@ -101,6 +106,9 @@ class Space:
         outcome = self.outcome(self.inputs(normals))
         margins = np.full(len(normals), np.nan) if outcome.margins is None else outcome.margins
         return Points(normals, outcome.log_scores, margins)
+
+    def fails(self, normals: Floats) -> Bools:
+        return self.at(normals).log_scores > -np.inf
 
     def margins(self, normals: Floats) -> Floats:
         return self.at(normals).margins

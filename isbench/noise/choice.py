@@ -47,7 +47,7 @@ class Choice(Tiltable):
 
     def sample(self, shape: Shape, rng: Generator) -> Floats:
         uniforms = rng.random(shape)
-        if self.probabilities.ndim == 1:
+        if self.probabilities.ndim == 1 and self.values.size > _FEW:
             return self.values[np.searchsorted(self._steps, uniforms, side="right")]
         picks = np.zeros(shape, dtype=np.int16)
         below = np.zeros(self.probabilities.shape[:-1])

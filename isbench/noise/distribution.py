@@ -12,7 +12,13 @@ from isbench.arrays import Floats, Ints
 Shape = tuple[int, ...]
 
 # Φ(−37.5) is the last normal tail probability that a float holds in full precision.
+CERTAIN = 1e4  # the log likelihood ratio of a value that only one hypothesis can give
 NORMAL_REACH = 37.5
+
+
+def normal_scores(below: Floats, above: Floats) -> Floats:
+    """From the log chances on either side of some values. The lesser has the digits."""
+    return np.where(below < above, 1, -1) * ndtri_exp(np.minimum(below, above))
 
 
 class Distribution(ABC):
@@ -55,8 +61,12 @@ class Distribution(ABC):
 
     def to_normal(self, values: Floats) -> Floats:
         """The inverse of `from_normal`, for a continuous law."""
-        below, above = self.log_cdf(values), self.log_survival(values)
-        return np.where(below < above, 1, -1) * ndtri_exp(np.minimum(below, above))
+        return normal_scores(self.log_cdf(values), self.log_survival(values))
+
+    def log_odds(self, values: Floats, rival: Floats | float) -> Floats:
+        """log f(x) − log f(x − rival): the evidence for this law, against a copy that is moved."""
+        own = np.maximum(self.log_density(values), -1e300)
+        return np.clip(own - self.log_density(values - rival), -CERTAIN, CERTAIN)
 
     @property
     def evenness(self) -> float:

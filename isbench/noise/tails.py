@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import expit, log_expit, log_ndtr, ndtri_exp
 
 from isbench.arrays import Floats, log, log_sum_exp
-from isbench.noise.distribution import NORMAL_REACH
+from isbench.noise.distribution import NORMAL_REACH, normal_scores
 
 _UNDERFLOW = -700.0  # a density that is the logarithm of a plain one loses digits below this
 _FURTHEST = 340.0  # along an axis: about 1e147
@@ -122,7 +122,7 @@ class Tails:
             )
         below = np.logaddexp.accumulate(self.log_masses)[:-1] - total
         above = np.logaddexp.accumulate(self.log_masses[::-1])[::-1][1:] - total
-        scores = np.where(below < above, 1, -1) * ndtri_exp(np.minimum(below, above))
+        scores = normal_scores(below, above)
         kept = np.diff(np.maximum.accumulate(scores), prepend=-np.inf) > 1e-13
         kept &= np.diff(self.places, prepend=-np.inf) > 0
         places, scores = self.places[kept], scores[kept]

@@ -87,13 +87,14 @@ class GridOptimizer(Optimizer):
         runs = _ShortRuns(family, with_direction(family, Found.of(), search), search)
         amounts, log_rates, variances = np.zeros((3, family.count))
         unclear, rows = np.arange(family.count), self.decisions or FIRST_DECISIONS
-        shown: dict[str, Any] = {}
+        shown, stopped = dict[str, Any](), False
         while True:
             try:
                 curves = runs.curves(unclear, rows, self.resolution, self.window)
             except BudgetSpent:
                 if not shown:
                     raise
+                stopped = True
                 break
             cost = self.cost(curves)
             smooth = np.where(curves.plausible, curves.smoothed(curves.smoothed(cost)), np.inf)
@@ -116,6 +117,8 @@ class GridOptimizer(Optimizer):
             'this biasing suits the noise poorly. Try biasing.kind = "auto".'
         )
         found = family.at(amounts, runs.found.but(shares=shares))
+        if stopped:
+            return Searched(found, shown).stopped()
         return Searched(found, shown, (warning,) if unclear.size and not self.decisions else ())
 
     def _shown(

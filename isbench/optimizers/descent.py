@@ -53,7 +53,7 @@ class Descent:
         size = self.family.model.size
         rows = decisions or max(min(int(usual), 2 * _MOST_ENTRIES // size), 50)
         active: Ints = np.arange(self.family.count)
-        history = []
+        history, stopped = [], True
         with suppress(BudgetSpent):
             for iteration in range(1, (iterations or _MOST_STEPS) + 1):
                 groups = min(-(-active.size * rows * size // _MOST_ENTRIES), active.size)
@@ -69,7 +69,9 @@ class Descent:
                 if self.settled[active].any() and history[-1][1] > 0:
                     wanted = max(wanted, min(round(_ROWS_PER_VARIATION * history[-1][1]), 2 * rows))
                 rows = decisions or max(min(wanted, _MOST_ROWS, 2 * _MOST_ENTRIES // size), rows)
-        return self._result(np.array(history).reshape(-1, 2))
+            stopped = False
+        searched = self._result(np.array(history).reshape(-1, 2))
+        return searched.stopped() if stopped else searched
 
     def _step(self, strata: Ints, rows: int) -> Floats:
         """Moves some strata, and gives the log of each one's mean y and mean y²."""

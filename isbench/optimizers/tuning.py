@@ -60,6 +60,11 @@ class Tuned:
         return self.last_resort or bool(self.found.doubts)
 
     @property
+    def vouched(self) -> bool:
+        """Whether its search came to an end, and stands by what it found."""
+        return not (self.hopeless or self.searched.cut_short)
+
+    @property
     def shares(self) -> Floats | None:
         if self.found.shares is None:
             return None
@@ -114,20 +119,24 @@ class Tuned:
 
 
 def tune(model: Model, biasing: Biasing, optimizer: Optimizer, search: Search) -> Tuned:
-    stratum = None
+    stratum, sure = None, True
     try:
         if model.worst_only:
-            stratum = worst_stratum(model, biasing.found, search)
+            stratum, sure = worst_stratum(model, biasing.found, search)
             model = one_stratum(model, stratum)
         tuned = _tune(model, biasing, optimizer, search)
     except BudgetSpent:
-        reason = "The budget ran out during the search. Raise max_decisions or max_seconds."
         doubts = ["the worst pattern was not found"] if model.worst_only else None
-        searched = Searched(Found.of(doubts=doubts), warnings=(reason,), cut_short=True)
-        return Tuned(model, counting(model), searched, True)
+        return Tuned(model, counting(model), Searched(Found.of(doubts=doubts)).stopped(), True)
     except NoErrorsFound as nothing:
         tuned = Tuned(model, counting(model), Searched(Found.of(), warnings=(str(nothing),)), True)
-    return tuned.with_found(stratum=stratum)
+    if not sure:
+        tuned = tuned.with_found(
+            doubts=[*(tuned.found.doubts or ()), "another pattern may be worse"]
+        )
+    earlier = (biasing.found, search.begun, search.quieter and search.quieter.found)
+    apart = search.apart.union(*(one.apart or () for one in earlier if one))
+    return tuned.with_found(stratum=stratum, apart=sorted(apart) or None)
 
 
 def _tune(model: Model, biasing: Biasing, optimizer: Optimizer, search: Search) -> Tuned:
@@ -150,10 +159,10 @@ def _tune(model: Model, biasing: Biasing, optimizer: Optimizer, search: Search) 
     if searched.found.schedules and not searched.found.parts:  # the route's last resort
         keys = method.biasing.model_dump(include={"conditional", "inner"})
         method = pair(model, Cooling.model_validate(keys), Pilot())
+    if method.optimizer.kind != "none" and thorough and searched.sure:
+        searched = replace(searched, found=searched.found.but(confirmed=True))
     if biasing.found and biasing.found.needs_search:
         searched = replace(searched, warnings=(*searched.warnings, _OUT_OF_DATE))
-    if method.optimizer.kind != "none" and thorough and not searched.cut_short:
-        searched = replace(searched, found=searched.found.but(confirmed=True))
     tuned = Tuned(model, method, searched)
     unproven = model.opaque and search.budget.spent > spent and not searched.repeatable
     if unproven and not searched.cut_short and search.budget.decisions_left > 10_000:

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from isbench.arrays import Floats, Ints, log_sum_exp, normalized
+from isbench.biasing.base import Family
 from isbench.biasing.fitted import FittedFamily
 from isbench.biasing.found import Found
 from isbench.biasing.none import AutoBiasing
@@ -14,7 +15,7 @@ from isbench.model.derived import ranking
 from isbench.model.model import Model
 from isbench.optimizers.base import AutoOptimizer
 from isbench.optimizers.method import pair
-from isbench.search.context import Search
+from isbench.search.context import BudgetSpent, Search
 
 _FIRST_ROWS, _ROUNDS = 500, 5
 _POOLED = 10  # times the rows, where all strata share them
@@ -23,13 +24,18 @@ _POOLED = 10  # times the rows, where all strata share them
 Heat = Callable[[Ints, int], Floats]
 
 
-def worst_stratum(model: Model, found: Found | None, search: Search) -> int:
-    """Biases all strata as `auto` would, then gives ever more decisions to those still close."""
+def worst_stratum(model: Model, found: Found | None, search: Search) -> tuple[int, bool]:
+    """Biases all strata as `auto` would, then gives ever more decisions to those still close.
+    Also returns whether that biasing was sure of them all."""
     if found is not None and found.stratum is not None:
         if found.stratum >= model.strata.size:
             raise misfit("stratum")
-        return found.stratum
-    heat, rivals = _heat(model, replace(search, warm=None)), np.arange(model.strata.size)
+        return found.stratum, True
+    search, rivals = replace(search, warm=None), np.arange(model.strata.size)
+    method = pair(model, AutoBiasing(), AutoOptimizer())
+    if (searched := method.optimizer.run(method.family, None, search)).cut_short:
+        raise BudgetSpent
+    heat = _heat(model, method.family, searched.found, search)
     for turn in range(_ROUNDS):
         logs = heat(rivals, _FIRST_ROWS * 4**turn)
         rates = normalized(log_sum_exp(logs))
@@ -40,13 +46,11 @@ def worst_stratum(model: Model, found: Found | None, search: Search) -> int:
         rivals = rivals[close]
         if rivals.size == 1 or errors[close].max() <= search.precision * rates[best] / 2:
             break
-    return leader
+    return leader, searched.sure and not searched.found.doubts
 
 
-def _heat(model: Model, search: Search) -> Heat:
-    method = pair(model, AutoBiasing(), AutoOptimizer())
-    family = method.family
-    proposal = family.proposal(method.optimizer.run(family, None, search).found)
+def _heat(model: Model, family: Family, found: Found, search: Search) -> Heat:
+    proposal = family.proposal(found)
     if not isinstance(family, FittedFamily):
         return lambda rivals, rows: search.log_values(family.model, proposal, rivals, rows)
 

@@ -10,7 +10,7 @@ from isbench.model.model import Model
 from isbench.optimizers.base import AutoOptimizer
 from isbench.optimizers.tuning import tune
 from isbench.pipeline.record import details_of, other_of, others_of
-from isbench.pipeline.status import judge
+from isbench.pipeline.status import judge, qualified
 from isbench.report.result import Point
 from isbench.search.context import Search
 
@@ -32,7 +32,8 @@ def with_companion(
     if estimate is None:
         return point
     status, _ = judge(estimate, own, [], chosen_by_user=False, own=False)
+    status = qualified(status, tuned)
     others = {name: other_of(estimate, status, own.confidence)}
-    others |= others_of(estimate, status, own.confidence)
+    others |= others_of(estimate, status, own.confidence, tuned.found)
     details = point.details | details_of(model, estimate)
     return replace(point, others=point.others | others, details=details)

@@ -46,7 +46,7 @@ def methods(settings: Settings) -> Iterator[tuple[str, Settings]]:
 
 
 def measure(name: str, settings: Settings, index: int) -> Entry:
-    run = PointRun(Job(index, {}, settings))
+    run = PointRun(Job(index, index, {}, settings))
     try:
         point = run.finish(run.prepare())
     except ExperimentError as error:
@@ -71,7 +71,8 @@ def counting_cost(entries: list[Entry], precision: float) -> tuple[float, float 
     best = next((entry.point for entry in ranked(entries) if entry.point.speedup), None)
     if best is None or best.estimate is None or best.status not in ("ok", "budget"):
         return None
-    decisions = (1 - best.estimate) / best.estimate / precision**2
+    reached = (best.standard_error or 0) / best.estimate
+    decisions = (best.speedup or 0) * best.decisions.total * (reached / precision) ** 2
     plain = next((entry.point for entry in entries if entry.name == "none"), None)
     if plain is None or not plain.decisions.estimate:
         return decisions, None

@@ -85,6 +85,6 @@ def _for_all_inputs(point: Point, settings: Settings, search: Search) -> Tuned:
     model, stratum = settings.model(), point.biasing.get("found", {}).get("stratum")
     model = model if stratum is None else one_stratum(model, stratum)
     tuned = tune(model, AutoBiasing(conditional="none"), AutoOptimizer(), search)
-    if tuned.hopeless or tuned.searched.cut_short:
+    if not tuned.vouched:
         raise ExperimentError("the search for a fair sample of them did not end within the budget")
     return tuned

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from isbench.arrays import Bools, Floats
+from isbench.arrays import Bools, Floats, evenly
 from isbench.errors import ExperimentError
 from isbench.execution.numerics import steady_numerics
 from isbench.experiment.experiment import Experiment
@@ -32,13 +32,13 @@ def take(experiment: Experiment) -> list[Record]:
     systems = [experiment.settings(index).system for index in range(len(experiment))]
     own = list({id(s): i for i, s in enumerate(systems) if s.runs_user_code}.values())
     records, deadline = list[Record](), time.monotonic() + _SECONDS
-    for place in np.linspace(0, len(own) - 1, min(len(own), _MOST_POINTS)).round().astype(int):
+    for index in evenly(own, _MOST_POINTS):
         if records and time.monotonic() > deadline:
             break
         with steady_numerics(), suppress(ExperimentError):  # the point itself will say so
-            model = experiment.settings(own[place]).model()
+            model = experiment.settings(index).model()
             loudnesses, answers = _around_the_edge(model, deadline)
-            records.append({"point": own[place], "loudness": loudnesses, "answers": answers})
+            records.append({"point": index, "loudness": loudnesses, "answers": answers})
     return records
 
 

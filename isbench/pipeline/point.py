@@ -20,6 +20,7 @@ from isbench.model.model import Model
 from isbench.optimizers.method import counting
 from isbench.optimizers.tuning import Tuned, tune
 from isbench.pipeline import companion, second_opinion
+from isbench.pipeline.checked import biasing_of
 from isbench.pipeline.record import Begun, Prepared, record
 from isbench.pipeline.work import Work, designed_as, tuned_as
 from isbench.report.json_file import plain
@@ -48,6 +49,7 @@ class Progress:
 @dataclass(frozen=True, eq=False)
 class Job:
     index: int
+    stream: int  # the key of its random numbers, unless an earlier run has given it one
     parameters: dict[str, Any]
     settings: Settings
     warm: Found | None = None
@@ -65,8 +67,8 @@ class PointRun:
     def __post_init__(self) -> None:
         earlier = self.job.earlier or Point({}, "interrupted")
         self._earlier, self._work = earlier, Work.of(earlier)
-        self._key = self._work.stream if self._work else self.job.index
-        self._began = time.perf_counter() - earlier.seconds.search - earlier.seconds.estimate
+        self._key = self._work.stream if self._work else self.job.stream
+        self._began = time.perf_counter() - earlier.seconds.total
 
     @property
     def _seconds(self) -> float:
@@ -101,7 +103,7 @@ class PointRun:
         settings, earlier, work = self.job.settings, self._earlier, self._work
         target, designed = settings.target, None
         budget = Budget.starting_now(target.max_decisions, target.max_seconds - self._seconds)
-        budget.spent = earlier.decisions.search + earlier.decisions.estimate
+        budget.spent = earlier.decisions.total
         self.watch(Progress("search", budget.spent, self._seconds))
         if settings.design is not None:
             designed = designed_as(earlier, settings) if work and work.searched else None
@@ -118,7 +120,7 @@ class PointRun:
         search.warm, search.quieter = self.job.warm, self.job.quieter
         if earlier.biasing.get("kind") == "fitted" and settings.design is None:
             search.begun = Found.model_validate(earlier.biasing.get("found", {}))
-        tuned = tune(settings.model(), settings.biasing, settings.optimizer, search)
+        tuned = tune(settings.model(), biasing_of(settings), settings.optimizer, search)
         counted = earlier.biasing.items() >= _COUNTING.items() and settings.design is None
         begun = self._begun(work) if work and counted and tuned.method.plain else Begun()
         spent = budget.spent - begun.decisions, self._seconds - begun.seconds
@@ -216,9 +218,10 @@ class PointRun:
         precision, tuned = second_opinion.precision_for(estimate), prepared.tuned
         search = self._search(stream, budget, precision, "second opinion")
         doubts = second_opinion.doubts(tuned.model, estimate, search, stream.child(0), self.batches)
+        apart = sorted(search.apart.union(tuned.found.apart or ())) or None
         return replace(
             prepared,
-            tuned=tuned.with_found(confirmed=not doubts or None),
+            tuned=tuned.with_found(confirmed=not doubts or None, apart=apart),
             decisions=prepared.decisions + budget.spent - spent,
             seconds=prepared.seconds + time.perf_counter() - started,
             doubts=tuple(doubts),

@@ -5,6 +5,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from isbench.arrays import evenly
 from isbench.errors import ModelError, Refusal
 from isbench.execution.numerics import steady_numerics
 from isbench.experiment.experiment import Experiment, named
@@ -69,8 +70,7 @@ def _sample(experiment: Experiment) -> list[int]:
         if not index or not values <= seen or (len(experiment) <= _MOST_POINTS and values):
             seen |= values
             indices.append(index)
-    chosen = np.linspace(0, len(indices) - 1, min(len(indices), _MOST_POINTS)).round().astype(int)
-    return [indices[place] for place in chosen]
+    return evenly(indices, _MOST_POINTS)
 
 
 def _build(settings: Settings) -> None:

@@ -6,13 +6,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from isbench.biasing.found import Found
 from isbench.design.run import Designed
 from isbench.estimation.estimate import Estimate
 from isbench.estimation.progress import RunSoFar
 from isbench.experiment.settings import Settings
 from isbench.model.model import Model
 from isbench.optimizers.tuning import Tuned
-from isbench.pipeline.status import judge
+from isbench.pipeline.checked import digests
+from isbench.pipeline.status import judge, qualified
 from isbench.pipeline.summary import summarise
 from isbench.pipeline.work import Work
 from isbench.report.json_file import plain
@@ -57,8 +59,8 @@ def record(
 ) -> Point:
     settings, tuned, designed = prepared.settings, prepared.tuned, prepared.designed
     status, warnings = _status(prepared, estimate)
-    fields = summarise(estimate, settings.target.confidence, prepared.decisions) if estimate else {}
-    found = None if tuned.last_resort else tuned.found
+    confidence = settings.target.confidence
+    fields = summarise(estimate, confidence, prepared.decisions) if estimate else {}
     audit = {"missed_share": tuned.found.missed, "audit": tuned.found.audit}
     audit = {key: value for key, value in audit.items() if value is not None}
     audit |= _still_needed(prepared, estimate) if status == "budget" else {}
@@ -70,16 +72,25 @@ def record(
         decisions=Decisions(prepared.decisions, estimate.decisions if estimate else 0),
         seconds=Seconds(round(prepared.seconds, 6), round(seconds, 6)),
         noise=NoiseLevel(**settings.system.noise_levels(settings.noise)),
-        biasing=tuned.method.biasing.model_copy(update={"found": found}).model_dump(
+        biasing=tuned.method.biasing.model_copy(update={"found": _stored(prepared)}).model_dump(
             exclude_none=True
         ),
         optimizer=plain({"kind": tuned.method.optimizer.kind, **curves}),
         design=_design_result(designed) if designed else None,
         warnings=warnings,
-        others=others_of(estimate, status, settings.target.confidence) if estimate else {},
+        others=others_of(estimate, status, confidence, tuned.found) if estimate else {},
         details=details_of(tuned.model, estimate),
         work=_work(prepared, estimate).packed(),
     )
+
+
+def _stored(prepared: Prepared) -> Found | None:
+    found = prepared.tuned.found
+    if prepared.tuned.last_resort:
+        return None
+    if prepared.tuned.searched.cut_short:
+        return found.unchecked()
+    return found.but(made_for=digests(prepared.settings)) if found.confirmed else found
 
 
 def _work(prepared: Prepared, estimate: Estimate | None) -> Work:
@@ -111,13 +122,16 @@ def other_of(estimate: Estimate, status: Status, confidence: float) -> Other:
     return Other(status, *(fields.get(key) for key in ("estimate", "standard_error", "interval")))
 
 
-def others_of(estimate: Estimate, status: Status, confidence: float) -> dict[str, Other]:
-    """The biasing was made for the first measure. Another is as good only if it errs in no
-    decision without that one, and if its own weights pass."""
+def others_of(
+    estimate: Estimate, status: Status, confidence: float, found: Found
+) -> dict[str, Other]:
+    """The biasing was made for the first measure. Another is as good only if neither the search
+    nor the estimate saw it err without that one, and if its own weights pass."""
     others = {}
     for name, tally in estimate.tally.others.items():
         own = replace(estimate, tally=tally, runs=[tally])
-        doubtful = own.findings or (tally.apart and not estimate.plain)
+        apart = tally.apart or name in (found.apart or ())
+        doubtful = own.findings or (apart and not estimate.plain)
         verdict = "unreliable" if doubtful else "budget" if not tally.total else status
         others[name] = other_of(own, verdict, confidence)
     return others
@@ -141,15 +155,18 @@ def _status(prepared: Prepared, estimate: Estimate | None) -> tuple[Status, list
     if estimate and 0 < estimate.tally.mean < tuned.model.floor:
         doubts.append(f"the noise's density is known only down to rates of {tuned.model.floor:.0e}")
     doubts += tuned.model.doubts(_shares(estimate)) if tuned.model.doubts else []
+    doubts += designed.doubts(estimate.tally) if designed and estimate else []
     chosen = settings.biasing.kind != "auto"
     status, warnings = judge(estimate, settings.target, doubts, chosen, tuned.model.opaque)
+    status = qualified(status, tuned)
     if designed and designed.root.outside:
         status = "out-of-bounds"
-    elif tuned.searched.cut_short or (status == "ok" and designed and designed.warnings):
+    elif status == "ok" and designed and designed.warnings:
         status = "budget"
     family = tuned.method.family
     return status, [
         *(designed.warnings if designed else []),
+        *tuned.model.misgivings,
         *family.model.warnings,
         *family.warnings,
         *tuned.searched.warnings,

@@ -44,7 +44,7 @@ def doubts(
 ) -> list[str]:
     own, target, other = estimate.tally, Target(precision=search.precision), None
     tuned = tune(model, AutoBiasing(), AutoOptimizer(), search)
-    if not tuned.hopeless:
+    if tuned.vouched:
         other = tuned.estimate(target, search.budget, stream, mapper)
     if other is None or other.findings or not other.tally.relative_error <= 4 * target.precision:
         return ["a second method could not confirm that it covers every way to fail"]

@@ -4,6 +4,7 @@ import math
 
 from isbench.estimation.estimate import Estimate
 from isbench.estimation.target import Target
+from isbench.optimizers.tuning import Tuned
 from isbench.pipeline.summary import SMALLEST_LOG_RATE
 from isbench.report.result import Status
 
@@ -29,10 +30,17 @@ def judge(
         return "unreliable", [_distrust(estimate, doubts, chosen_by_user, own)]
     if not estimate.complete:
         return "budget", [f"{_cut_short(tally.relative_error, target)}. {_RAISE}."]
-    if estimate.plain and tally.probability and tally.log_mean > -1e-12:
+    if estimate.binomial and tally.log_mean > -1e-12:
         sign = " Is the sign right? A margin below 0 is an error." if own else ""
         return "ok", [f"Every decision was an error.{sign}"]
     return "ok", []
+
+
+def qualified(status: Status, tuned: Tuned) -> Status:
+    """By what the estimate cannot see: a search that was stopped, or a link that is ill known."""
+    if tuned.searched.cut_short:
+        return "budget"
+    return "unreliable" if tuned.model.misgivings and status == "ok" else status
 
 
 def _cut_short(precision: float, target: Target) -> str:

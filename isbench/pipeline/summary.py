@@ -19,7 +19,7 @@ SMALLEST_LOG_RATE = math.log(sys.float_info.min) + 15  # leaves room for the sta
 def summarise(estimate: Estimate, confidence: float, search_decisions: int) -> dict[str, Any]:
     """The fields of a point that its final estimate settles."""
     tally = estimate.tally
-    if tally.total == 0 and estimate.plain and tally.probability:
+    if tally.total == 0 and estimate.binomial:
         high = min(intervals.poisson(0, 0, 1, confidence).high / tally.rows, 1.0)
         bound = Intervals(poisson=Bounds(0.0, high))
         return {"interval": Interval("poisson", 0.0, high), "intervals": bound}
@@ -28,8 +28,7 @@ def summarise(estimate: Estimate, confidence: float, search_decisions: int) -> d
         return {"errors": tally.errors, "diagnostics": logs}
     mean = tally.total / tally.rows
     rate, relative_error = tally.mean, tally.relative_error
-    counted = estimate.plain and tally.probability
-    if counted and relative_error < 1 / tally.rows:
+    if estimate.binomial and relative_error < 1 / tally.rows:
         relative_error = 1 / tally.rows  # all errors: a count still cannot resolve less than one
     # However long the run, it is no surer than its audit.
     wider = max(estimate.missed / relative_error, 1.0) if relative_error > 0 else 1.0
@@ -59,7 +58,7 @@ def summarise(estimate: Estimate, confidence: float, search_decisions: int) -> d
         found["runs"] = bounds(intervals.student(mean, means, confidence))
         statistics["run_estimates"] = [tally.absolute(value) for value in means]
         statistics["run_variance"] = _variance(means / mean, confidence)
-    method = "poisson" if counted else "sectioned"
+    method = "poisson" if estimate.binomial else "sectioned"
     fields = {
         "estimate": rate,
         "standard_error": rate * relative_error,
@@ -68,11 +67,8 @@ def summarise(estimate: Estimate, confidence: float, search_decisions: int) -> d
         "errors": tally.errors,
         "diagnostics": statistics,
     }
-    # A plain count's variance is the rate × (the score of a typical error − the rate).
-    typical = tally.scored / tally.total
-    typical = 1.0 if math.isnan(typical) and tally.probability else typical
-    if relative_error > 0 and rate < typical:
-        counting = (typical - rate) / rate / relative_error**2
+    if relative_error > 0 and rate < tally.typical:
+        counting = (tally.typical - rate) / rate / relative_error**2
         if math.isfinite(counting):
             fields["improvement"] = counting / estimate.decisions
             fields["speedup"] = counting / (estimate.decisions + search_decisions)

@@ -22,6 +22,7 @@ from isbench.optimizers.method import warm_starts
 from isbench.pipeline import curves
 from isbench.pipeline.point import Job, PointRun, Progress, interrupted
 from isbench.pipeline.record import Prepared
+from isbench.pipeline.work import Work
 from isbench.report.json_file import plain
 from isbench.report.result import Point, finished
 from isbench.search.context import Quieter
@@ -48,6 +49,8 @@ class SweepRun:
         self.watch: Callable[[int, Progress], None] = lambda index, progress: None
         self.points = {index: point for index, point in (saved or {}).items() if finished(point)}
         self.begun = {i: point for i, point in (saved or {}).items() if i not in self.points}
+        # Those of the saved points, which keep them where the sweep has gained others.
+        self._streams = {work.stream for one in (saved or {}).values() if (work := Work.of(one))}
         self._so_far: dict[int, Callable[[], Point]] = {}
         self._running: dict[int, Future[Point]] = {}
         self._rough: dict[int, float | None] = {}  # the rates that searches have seen so far
@@ -106,7 +109,9 @@ class SweepRun:
 
     def _job(self, index: int) -> Job:
         parameters, settings = self.experiment.parameters(index), self.experiment.settings(index)
-        return Job(index, parameters, settings, earlier=self.begun.get(index))
+        unused = 1 + max(self._streams | {len(self.experiment)})
+        stream = unused + index if index in self._streams else index
+        return Job(index, stream, parameters, settings, earlier=self.begun.get(index))
 
     def _side_by_side(self, executor: Executor) -> Iterator[tuple[int, Point]]:
         """A thread looks after each running point. They start in order, so none waits for ever."""
@@ -204,8 +209,6 @@ class SweepRun:
                 if self.keep and time.monotonic() - kept > max(_KEEP_EVERY, progress.seconds / 10):
                     self.keep(job.index, interrupted(progress.so_far()))
                     kept = time.monotonic()
-
-        self._started.add(job.index)
 
         if self.executor is None:
             return PointRun(job, watch=watch)

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy.special import log_ndtr
 
-from isbench.arrays import Floats, bisect, log_sum_exp, normalized, row_sum
+from isbench.arrays import Floats, bisect, log_sum_exp, normalized, picked, row_sum
 from isbench.errors import misfit
 from isbench.model.model import Model
 from isbench.noise.distribution import NORMAL_REACH, Tiltable
@@ -61,7 +61,7 @@ class _FacesLaw:
         self.chances = np.maximum(normalized(log_ndtr(-distances)), 1e-300)
 
     def sample(self, count: int, rng: Generator) -> Floats:
-        picks = np.searchsorted(self.chances.cumsum()[:-1], rng.random(count))
+        picks = picked(self.chances, count, rng)
         normals = rng.standard_normal((count, self.directions.shape[1]))
         own = self.directions[picks]
         along = self.beyond.sample(self.distances[picks], rng)
@@ -107,7 +107,7 @@ class _TiltsLaw:
             raise misfit("parts")
 
     def sample(self, count: int, rng: Generator) -> Floats:
-        picks = np.searchsorted(self.chances.cumsum()[:-1], rng.random(count))
+        picks = picked(self.chances, count, rng)
         normals = rng.standard_normal((count, self.size))
         for columns, law, tilts in self.blocks:
             values = law.tilted(tilts[picks]).sample((count, tilts.shape[1]), rng)

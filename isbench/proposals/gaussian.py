@@ -12,7 +12,7 @@ from typing import Literal
 import numpy as np
 from numpy.random import Generator
 
-from isbench.arrays import Floats, log_sum_exp, normalized, row_sum
+from isbench.arrays import Floats, log_sum_exp, normalized, picked, row_sum
 from isbench.errors import misfit
 from isbench.model.model import Model
 from isbench.model.space import Space
@@ -147,7 +147,7 @@ class Gaussians:
         self.symbol_chances = np.vstack([fitted + copy[3] * (true - fitted) for copy in defence])
 
     def sample(self, count: int, rng: Generator) -> Floats:
-        picks = np.searchsorted(self.chances.cumsum()[:-1], rng.random(count))
+        picks = picked(self.chances, count, rng)
         normals = rng.standard_normal((count, self.size))
         own = normals[:, self.inputs]
         along = own @ self.directions.T

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy import special
 
-from isbench.arrays import Bools, Floats, Ints, log, row_sum
+from isbench.arrays import Bools, Floats, Ints, energy_of, log, row_sum
 from isbench.errors import misfit
 from isbench.model.model import Model
 from isbench.model.space import Space
@@ -45,7 +45,7 @@ class _Groups(NamedTuple):
 
 def _energy_scores(groups: Floats) -> Floats:
     """The normal score of the energy along the last axis, which has a chi-square law."""
-    shape, halves = groups.shape[-1] / 2, np.einsum("...i,...i", groups, groups) / 2
+    shape, halves = groups.shape[-1] / 2, energy_of(groups) / 2
     if shape == 1:
         return -special.ndtri_exp(np.minimum(-halves, -1e-300))
     upper = halves > shape

@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 from scipy.special import ndtri
 
 from isbench.arrays import Bools, Floats, Ints, bisect
-from isbench.model.narrow import NarrowWays
+from isbench.model.narrow import NarrowWays, Scores, Tilts
 from isbench.model.space import Space
 from isbench.proposals.events import MOST_CAUSES
 
@@ -84,6 +84,24 @@ class Sets:
         normals[self.owners, self.inputs] = depths[self.owners] * self.shapes
         return normals
 
+    def tilted(self, depths: Floats, scores: Scores) -> tuple["Sets", Tilts]:
+        """The members that are pushed: one of each group, since its others are not independent."""
+        keys = self.owners * (scores.groups.max() + 1) + scores.groups[self.inputs]
+        _, kept, sharing = np.unique(keys, return_index=True, return_counts=True)
+        owners, places = self.owners[kept], self.inputs[kept]
+        tilts = scores.tilts(places, depths[owners] * self.shapes[kept], sharing)
+        return Sets(np.bincount(owners), places, tilts.numbers.astype(float)), tilts
+
+    def squares(self, depths: Floats, narrow: NarrowWays) -> Floats:
+        """−2 log of Chernoff's bound on the chance of such pushes, or of others with their sum.
+        On normal inputs, that is the squared distance."""
+        if narrow.scores is None or not len(self):
+            return self.sizes * depths**2
+        pushed, tilts = self.tilted(depths, narrow.scores)
+        slack = narrow.scores.slack(self.inputs, depths[self.owners] * self.shapes)
+        bound = np.bincount(pushed.owners, tilts.cumulants) - np.bincount(self.owners, slack)
+        return np.maximum(-2 * bound, self.sizes * depths**2 / 4)
+
     def images(self, symmetries: Ints) -> "Sets":
         count, inputs = len(symmetries), symmetries[:, self.inputs].ravel()
         return Sets(np.tile(self.sizes, count), inputs, np.tile(self.shapes, count))
@@ -122,20 +140,16 @@ class Sets:
 def among_sets(space: Space) -> Space:
     """That in which sets are tried: the model's own, or its stand-in's."""
     narrow = space.model.narrow
-    return replace(space, model=narrow.through[1]) if narrow and narrow.through else space
+    return replace(space, model=narrow.stand_in) if narrow and narrow.stand_in else space
 
 
 def _pushed(space: Space, sets: Sets, depths: Floats) -> Iterator[Floats]:
     """In batches: each set with its inputs at its normal score, and no other noise."""
-    start = 0
-    for rows in space.batches(len(sets)):
-        picks = np.arange(start, start + rows)
-        yield sets[picks].pushes(depths[picks], space.size)
-        start += rows
+    return (sets[own].pushes(depths[own], space.size) for own in space.pieces(len(sets)))
 
 
 def fail_at(space: Space, sets: Sets, depths: Floats) -> Bools:
-    fails = [space.at(normals).log_scores > -np.inf for normals in _pushed(space, sets, depths)]
+    fails = [space.fails(normals) for normals in _pushed(space, sets, depths)]
     return np.concatenate([np.empty(0, dtype=bool), *fails])
 
 

@@ -13,7 +13,7 @@ from typing import Literal
 import numpy as np
 from numpy.random import Generator
 
-from isbench.arrays import Floats, Ints, log_sum_exp, normalized, row_sum
+from isbench.arrays import Floats, Ints, log_sum_exp, normalized, picked, row_sum
 from isbench.errors import misfit
 from isbench.model.model import Model
 from isbench.model.narrow import Scores
@@ -46,7 +46,7 @@ class _ShiftsLaw:
     scale: float
 
     def sample(self, count: int, rng: Generator) -> Floats:
-        picks = np.searchsorted(self.chances.cumsum()[:-1], rng.random(count))
+        picks = picked(self.chances, count, rng)
         normals, own = rng.standard_normal((count, self.size)), self.images[picks]
         normals[own.owners, own.inputs] += self.shifts[picks][own.owners] * own.shapes
         normals *= self.scale
@@ -77,16 +77,11 @@ class _ShiftsLaw:
 
 
 class _ThroughScores:
-    """The same pushes, on scores that each stand for several inputs. A set pushes only one member
-    of a group, since those are not independent."""
+    """The same pushes, on scores that each stand for several inputs."""
 
     def __init__(self, law: _ShiftsLaw, through: Scores, size: int) -> None:
-        own, groups = law.images, through.groups
-        keys = own.owners * (groups.max() + 1) + groups[own.inputs]
-        _, kept, sharing = np.unique(keys, return_index=True, return_counts=True)
-        owners, places = own.owners[kept], own.inputs[kept]
-        tilts = through.tilts(places, law.shifts[owners] * own.shapes[kept], sharing)
-        self.images = Sets(np.bincount(owners), places, tilts.numbers.astype(float))
+        self.images, tilts = law.images.tilted(law.shifts, through)
+        owners = self.images.owners
         self.through, self.size, self.chances = through, size, law.chances
         used = tilts.slopes != 0
         starts = np.append(0, np.bincount(owners, used.sum(axis=1)).cumsum()).astype(np.uint32)
@@ -95,7 +90,7 @@ class _ThroughScores:
         self._tables = sets, constants.astype(np.float32)
 
     def sample(self, count: int, rng: Generator) -> Floats:
-        own = self.images[np.searchsorted(self.chances.cumsum()[:-1], rng.random(count))]
+        own = self.images[picked(self.chances, count, rng)]
         normals = rng.standard_normal((count, self.size))
         self.through.put(normals, own.owners, own.inputs, own.shapes.astype(np.intp), rng)
         return normals
@@ -111,8 +106,8 @@ def _seen_by_sets(cloud: Cloud, space: Space) -> tuple[Cloud, Space]:
     """With any message, which both models have last."""
     if (own := among_sets(space)) is space:
         return cloud, space
-    assert space.model.narrow is not None and space.model.narrow.through is not None
-    scores = space.model.narrow.through[0].scores(cloud.normals)
+    assert space.model.narrow is not None and space.model.narrow.scores is not None
+    scores = space.model.narrow.scores.scores(cloud.normals)
     rest = cloud.normals[:, space.size - (own.size - scores.shape[1]) :]
     return cloud.at(np.hstack([scores, rest])), own
 
@@ -135,8 +130,8 @@ class Shifts(Part):
         return Sets(self.sizes, self.inputs, shapes)
 
     def law(self, model: Model) -> Law:
-        if through := model.narrow and model.narrow.through:
-            return _ThroughScores(self._law(through[1]), through[0], model.size)
+        if (narrow := model.narrow) and narrow.scores and narrow.stand_in:
+            return _ThroughScores(self._law(narrow.stand_in), narrow.scores, model.size)
         return self._law(model)
 
     def _law(self, model: Model) -> _ShiftsLaw:
@@ -159,7 +154,8 @@ class Shifts(Part):
 
     @classmethod
     def onto(cls, sets: Sets, depths: Floats, model: Model) -> "Shifts":
-        chances = normalized(-_START_POWER * sets.sizes * depths**2 / 2)
+        assert model.narrow is not None
+        chances = normalized(-_START_POWER * sets.squares(depths, model.narrow) / 2)
         return cls._likeliest(sets, depths, _START_DEPTH * depths, chances, model)
 
     @classmethod
@@ -197,8 +193,9 @@ class Shifts(Part):
             return self
         (cloud, space), through = _seen_by_sets(cloud, space), among_sets(space) is not space
         narrow, size = space.model.narrow, space.model.blocks[0].size
+        assert narrow is not None
         # Where a margin leads to the other failures, codewords need no sets of other shapes.
-        own = self if narrow and narrow.by_margin else self.with_causes(cloud, space)
+        own = self if narrow.by_margin else self.with_causes(cloud, space)
         sets, sizes = own.sets, own.sizes
         _, seen, sums = own._law(space.model).sums(cloud.normals, cloud.shares * cloud.count)
         seen = seen.reshape(-1, sizes.size).sum(axis=0)
@@ -220,7 +217,7 @@ class Shifts(Part):
         )
         shifts = (seen * pushed + _PRIOR_FAILURES * factor * own.depths) / (seen + _PRIOR_FAILURES)
         shifts = own.depths * np.clip(shifts / own.depths, 0.1, 2)
-        priors = -_POWERS[:, None] * sizes * own.depths**2 / 2
+        priors = -_POWERS[:, None] * own.sets.squares(own.depths, narrow) / 2
         priors -= log_sum_exp(priors)[:, None]
         prior = np.exp(priors[max(int((priors @ seen).argmax()) - 1, 0)])
         share = _SEEN_SHARE * cloud.count / (cloud.count + 30)
@@ -232,7 +229,7 @@ class Shifts(Part):
 
     def rescaled(self, louder: Louder, model: Model) -> "Shifts | None":
         # A fault lies at some ratios, not at some noise; and a margin's levels are not carried.
-        if self.alone or (model.narrow and (model.narrow.by_margin or model.narrow.through)):
+        if self.alone or (model.narrow and (model.narrow.by_margin or model.narrow.scores)):
             return None
         moved = {key: getattr(self, key) / louder.most for key in ("depths", "shifts", "mean")}
         return self.model_copy(update=moved | {"chances": self.chances ** (1 / louder.most**2)})

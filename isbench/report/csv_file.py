@@ -51,7 +51,7 @@ def _measures(point: Point) -> list[Any]:
         point.errors,
         point.decisions.search,
         point.decisions.estimate,
-        round(point.seconds.search + point.seconds.estimate, 6),
+        round(point.seconds.total, 6),
         point.improvement,
         point.speedup,
         point.design and point.design.value,

@@ -27,7 +27,7 @@ def as_junit(suites: list[Suite]) -> str:
         for number, verdict in enumerate(suite.verdicts, 1):
             point = verdict.point
             name = f"point {number}: {words.describe(point.parameters)}".removesuffix(": ")
-            seconds = f"{point.seconds.search + point.seconds.estimate:.3f}"
+            seconds = f"{point.seconds.total:.3f}"
             case = _child(element, "testcase", classname=suite.file, name=name, time=seconds)
             if verdict.failures:
                 _child(case, "failure", message="; ".join(verdict.failures))

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from isbench.report import beside, words
 from isbench.report.csv_file import as_rows
-from isbench.report.result import Result
+from isbench.report.result import Result, trusted
 from isbench.report.series import measure_of
 from isbench.report.table import notes
 
@@ -40,9 +40,9 @@ def as_html(title: str, result: Result) -> str:
             *(words.value_text(point.parameters.get(key, "")) for key in names),
             *(f"{point.design.value:.6g}" if point.design else words.ABSENT for _ in designed),
             words.estimate_text(point),
-            words.interval_text(point.interval if point.status != "unreliable" else None),
-            words.amount(point.decisions.search + point.decisions.estimate or None),
-            words.amount(point.speedup if point.status != "unreliable" else None),
+            words.interval_text(trusted(point).interval),
+            words.amount(point.decisions.total or None),
+            words.amount(trusted(point).speedup),
             point.status,
             *(cells.get(name, words.ABSENT) for name in others),
         ]

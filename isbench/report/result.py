@@ -39,11 +39,19 @@ class Decisions:
     search: int = 0
     estimate: int = 0
 
+    @property
+    def total(self) -> int:
+        return self.search + self.estimate
+
 
 @dataclass(frozen=True)
 class Seconds:
     search: float = 0.0
     estimate: float = 0.0
+
+    @property
+    def total(self) -> float:
+        return self.search + self.estimate
 
 
 @dataclass(frozen=True)
@@ -159,6 +167,11 @@ class Result:
         from isbench.report.notebook import as_html
 
         return as_html(*self._titled)
+
+
+def trusted(point: Point) -> Point:
+    """With nothing, if it is unreliable: what is measured of its spread would only mislead."""
+    return point if point.status != "unreliable" else Point({}, point.status)
 
 
 def succeeded(point: Point) -> bool:

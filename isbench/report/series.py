@@ -16,7 +16,7 @@ LEVELS = {
     "sigma": "noise σ",
     "power": "noise power",
 }
-_MEASURES = {
+MEASURES = {
     "fer": "frame error rate",
     "ber": "bit error rate",
     "ser": "symbol error rate",
@@ -31,7 +31,6 @@ class Placed(NamedTuple):
     place: Any  # along the key; without a key, the series' name
     point: Point
     published: float | None
-    confidence: float
     measure: str
 
 
@@ -64,8 +63,8 @@ def measure_of(result: Result, point: Point) -> str:
     if kind == "python":
         function = str(setting(result, point, "system.function")).rpartition(":")[2]
         return f"error rate of {function}" if function.isidentifier() else "error rate"
-    usual = "chance of a wrong decision" if kind == "detection" else _MEASURES["ber"]
-    return _MEASURES.get(measure, usual)
+    usual = "chance of a wrong decision" if kind == "detection" else MEASURES["ber"]
+    return MEASURES.get(measure, usual)
 
 
 def across(results: Titled) -> str | None:
@@ -102,8 +101,7 @@ def series(results: Titled, key: str | None) -> dict[str, list[Placed]]:
             parts = [title * named, words.describe(others), measure * (named and len(measures) > 1)]
             name = ": ".join(filter(None, parts))
             place = name or title if key is None else setting(result, point, key)
-            facts = value if is_number(value) else None, confidence_of(result, point), measure
-            found[name].append(Placed(place, point, *facts))
+            found[name].append(Placed(place, point, value if is_number(value) else None, measure))
     numeric = all(is_number(at.place) for own in found.values() for at in own)
     return {
         name: sorted(own, key=lambda at: at.place) if numeric else own

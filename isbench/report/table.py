@@ -9,7 +9,7 @@ from rich.table import Table
 from rich.text import Text
 
 from isbench.report import beside, words
-from isbench.report.result import Point, Result
+from isbench.report.result import Point, Result, trusted
 from isbench.report.series import confidence_of
 
 STYLES = {"ok": "green", "skipped": "dim", "budget": "yellow", "interrupted": "yellow"}
@@ -36,15 +36,12 @@ def plain_table(header: Sequence[str], rows: Sequence[Row], left: int = 0) -> Ta
 
 
 def measures(point: Point) -> list[str | Text]:
-    decisions = point.decisions.search + point.decisions.estimate
-    # What is measured of an unreliable estimate's spread would only mislead.
-    trusted = point if point.status != "unreliable" else Point({}, point.status)
     return [
         words.estimate_text(point),
-        words.interval_text(trusted.intervals.sectioned),
-        words.interval_text(trusted.intervals.poisson),
-        words.amount(decisions or None),
-        words.amount(trusted.speedup),
+        words.interval_text(trusted(point).intervals.sectioned),
+        words.interval_text(trusted(point).intervals.poisson),
+        words.amount(point.decisions.total or None),
+        words.amount(trusted(point).speedup),
         status_text(point.status),
     ]
 

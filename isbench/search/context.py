@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -22,6 +22,7 @@ from isbench.model.space import Space
 from isbench.proposals.part import Louder
 
 SEARCH_SHARE = 0.8  # of a point's budget; the estimate keeps the rest
+_STOPPED = "The budget ran out during the search. Raise max_decisions or max_seconds."
 # A call comes in pieces for the workers: two if they are small, and more of at least so many rows.
 _MOST_PIECES, _USERS_ROWS, _DECODER_ROWS = 16, 500, 128
 _LEAST_ROWS = 32  # since a call has a cost of its own
@@ -55,6 +56,13 @@ class Searched:
     cut_short: bool = False  # by the budget, before it had made sure of what it found
     repeatable: bool = False  # its derivatives have shown that the model draws no random numbers
 
+    @property
+    def sure(self) -> bool:
+        return not (self.cut_short or self.warnings)
+
+    def stopped(self) -> "Searched":
+        return replace(self, warnings=(*self.warnings, _STOPPED), cut_short=True)
+
 
 @dataclass(frozen=True, eq=False)
 class Quieter:
@@ -79,6 +87,7 @@ class Search:
     begun: Found | None = None  # by this very search, in an earlier run
     stage: str = "search"
     log_rate: float = -math.inf  # provisional
+    apart: set[str] = field(default_factory=set)  # other measures, seen to err without the first
     may_count: bool = False  # the user has left the method to isbench
 
     def __post_init__(self) -> None:
@@ -107,10 +116,16 @@ class Search:
                 self.budget.spent += outcome.log_scores.size * model.draws
                 self.report(self.budget.spent)
                 outcomes.append(outcome)
+                self._note_apart(outcome)
                 self._afford(0)
         except OutOfTime:
             raise BudgetSpent from None
         return Outcome.joined(outcomes)
+
+    def _note_apart(self, outcome: Outcome) -> None:
+        for name, logs in outcome.others.items():
+            if (logs[outcome.log_scores == -np.inf] > -np.inf).any():
+                self.apart.add(name)
 
     def count_if_under(self, log_rate: float, decisions: float) -> None:
         most = min(decisions, self.budget.decisions_left + 1)

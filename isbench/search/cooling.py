@@ -10,7 +10,7 @@ from isbench.estimation.islands import LEAST_LINEAGES
 from isbench.estimation.section import LEAST_ISLANDS
 from isbench.model.model import Model
 from isbench.model.space import Space
-from isbench.search.context import Search, Searched
+from isbench.search.context import NoErrorsFound, Search, Searched
 from isbench.search.fringe import Reach
 from isbench.search.heating import Heating
 from isbench.smc.moves import moved_apart
@@ -50,7 +50,12 @@ def frozen(
         much = beside is None or beside.verdict(island.failures).missed > 0.5
         if island.heat == 0 and (island.lineages >= JUDGED or not much):
             break
-        done = trial(space, heating, 4 * island.size // (8 if heating.path.waste_free else 1))
+        larger = trial(space, heating, 4 * island.size // (8 if heating.path.waste_free else 1))
+        if island.heat == 0 and not len(larger.island.failures):
+            break
+        done = larger
+    if island.heat > 0 or island.log_mass == -math.inf:
+        raise NoErrorsFound("The search saw errors in loud noise, but could not follow them.")
     share = 1.0
     if beside is not None:  # a trial's mass may be ten times too low
         mass = math.exp(min(island.log_mass - beside.measured.log_rate, 0))
@@ -74,11 +79,15 @@ def alone(heating: Heating, first: Run, search: Search) -> Searched:
     return Searched(Found.of(schedules=[schedule]), {"route": "cooling"}, failures=inputs)
 
 
-def beside(reach: Reach, schedule: Schedule, log_known: float | None = None) -> Found:
+def beside(
+    reach: Reach, schedule: Schedule, log_known: float | None = None, missed: float = 0
+) -> Found:
     """A blend, with cooling to answer for the failures that it hardly draws. Where the islands
-    were barred from the others all the way, `log_known` is what they must find of those."""
+    were barred from the others all the way, `log_known` is what they must find of those. The more
+    of the rate the blend has `missed`, the fewer draws it gets."""
     share = min(max(_BESIDE, _LEAST_PARTICLES / schedule.particles), 1)
-    draws = math.ceil(max(reach.planned / LEAST_ISLANDS, share * cost(schedule, reach.space.model)))
+    planned = reach.planned * (1 - missed) ** 2
+    draws = math.ceil(max(planned / LEAST_ISLANDS, share * cost(schedule, reach.space.model)))
     log_limit = reach.measured.log_rate + math.log(_HEAVIEST * draws * LEAST_ISLANDS)
     split = Handover(
         log_limit=max(log_limit, reach.log_limit) if log_known is None else reach.log_limit,

@@ -126,8 +126,7 @@ def simplest(chain: Chains, cover: Cover) -> Chains:
 
 def _failing(space: Space, count: int, fail: Callable[[Ints], Bools]) -> Ints:
     def among(sites: Ints) -> Ints:
-        pieces = np.split(sites, np.cumsum(list(space.batches(sites.size)))[:-1])
-        return sites[np.concatenate([fail(own) for own in pieces])]
+        return sites[np.concatenate([fail(sites[own]) for own in space.pieces(sites.size)])]
 
     if count > _ALL_TRIED and not among(space.rng.choice(count, _FIRST_TRIED)).size:
         return np.empty(0, dtype=np.intp)

@@ -34,7 +34,7 @@ def may_be_flat(space: Space, failures: Points) -> bool:
     normals = failures.normals[np.arange(_TRIALS) % len(failures)]
     fresh = space.rng.standard_normal(normals.shape)
     beyond, short = (
-        space.at(np.where(space.noise, factor * normals + fresh, normals)).log_scores > -np.inf
+        space.fails(np.where(space.noise, factor * normals + fresh, normals))
         for factor in (1.5, 0.5)
     )
     if not (flat := bool(beyond.mean() > 0.9 and short.mean() < 0.2)) or space.noise.all():
@@ -140,11 +140,9 @@ class Finder(ABC):
 
     def _stepped(self, point: Floats, step: float) -> Iterator[Floats]:
         """The point moved along each noise input in turn, in batches."""
-        start = 0
-        for rows in self.space.batches(self.noise.size):
-            batch = np.tile(point, (rows, 1))
-            batch[np.arange(rows), self.noise[start : start + rows]] += step
-            start += rows
+        for own in self.space.pieces(self.noise.size):
+            batch = np.tile(point, (own.size, 1))
+            batch[np.arange(own.size), self.noise[own]] += step
             yield batch
 
     @property

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from isbench.arrays import Bools, Floats, Ints
+from isbench.arrays import Bools, Floats, Ints, energy_of
 from isbench.model.space import Space
 from isbench.search.effort import Effort
 from isbench.search.ways import Cover
@@ -42,12 +42,8 @@ def _score(rate: float) -> float:
     return -float(special.ndtri(min(rate, 0.4)))
 
 
-def _energy(values: Floats) -> Floats:
-    return np.einsum("...i,...i", values, values)
-
-
 def _with_energy(values: Floats, energy: float) -> Floats:
-    return values * np.sqrt(energy / _energy(values))[:, None]
+    return values * np.sqrt(energy / energy_of(values))[:, None]
 
 
 def _peaks(inputs: tuple[int, int], rest: float | None = None) -> _Kind:
@@ -75,8 +71,8 @@ def _filter(inputs: tuple[int, int]) -> _Kind:
     def chance(sizes: Floats, level: float) -> Floats:
         """The share of a sphere beyond a plane, by Fisher's normal approximation. That is a mean
         over all taps, and many inputs of one size reach only the rare taps that are as even."""
-        count, energy = sizes.shape[-1], _energy(sizes) + 1e-30
-        uneven = count * _energy(sizes * sizes) > _UNEVEN * energy**2 * (count > _FEW_TAPS)
+        count, energy = sizes.shape[-1], energy_of(sizes) + 1e-30
+        uneven = count * energy_of(sizes * sizes) > _UNEVEN * energy**2 * (count > _FEW_TAPS)
         inside = np.maximum(1 - level**2 / energy, 0) * uneven
         with np.errstate(divide="ignore"):
             return special.ndtr(-np.sqrt(-(count - 1.4) * np.log(inside))) * (inside > 0)
@@ -98,19 +94,19 @@ _KINDS = {
     "an energy": _Kind(
         (2, 8),
         lambda rate, inputs: special.chdtri(inputs, rate),
-        lambda sizes, level: _energy(sizes) > level,
+        lambda sizes, level: energy_of(sizes) > level,
         _with_energy,
     ),
     "a fade": _Kind(
         (1, 8),
         lambda rate, inputs: 2 * special.gammaincinv(inputs / 2, rate),
-        lambda sizes, level: _energy(sizes) < level,
+        lambda sizes, level: energy_of(sizes) < level,
         _with_energy,
     ),
     "a ratio of powers": _Kind(
         (3, 7),
         lambda rate, inputs: special.betaincinv((inputs - 1) / 2, 0.5, rate),
-        lambda sizes, level: _energy(sizes[..., 1:]) < level * _energy(sizes),
+        lambda sizes, level: energy_of(sizes[..., 1:]) < level * energy_of(sizes),
         lambda values, level: np.c_[
             np.full(len(values), 2), _with_energy(values[:, 1:], 4 * level)
         ],

@@ -53,7 +53,7 @@ class Probes:
         """For probes that fail: about the least heat at which they still do."""
 
         def fail(heats: Floats) -> Bools:
-            return space.at(self.at(heats[:, None])).log_scores > -np.inf
+            return space.fails(self.at(heats[:, None]))
 
         heats = bisect(fail, np.zeros(len(self.base)), 1.0, 5) if space.countable else np.ones(1)
         return space.at(self.at(heats[:, None]))

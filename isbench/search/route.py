@@ -29,6 +29,7 @@ from isbench.proposals.faces import Faces
 from isbench.proposals.part import Part
 from isbench.proposals.shifts import Shifts
 from isbench.search import carry, cooling, heating
+from isbench.search.attempts import matters
 from isbench.search.audit import Audit
 from isbench.search.context import BudgetSpent, NoErrorsFound, Search, Searched
 from isbench.search.derivatives import by_derivatives
@@ -55,8 +56,8 @@ class Route:
         this search had `begun` keeps any audit, and only its fringe is measured more finely."""
         begun = None if self.space.model.narrow else self.search.begun
         try:
-            self._adopt(list((stored or begun or Found.of()).parts or []))
-            if begun and begun.audit and not begun.split and self.fitter.cover.ways:
+            whole = self._adopt(list((stored or begun or Found.of()).parts or []))
+            if whole and begun and begun.audit and not begun.split and self.fitter.cover.ways:
                 return self._finished("exploration", begun.planned or 0, begun.audit)
             return self._carried() or self._by_derivatives() or self._by_hints() or self._explored()
         except BudgetSpent:
@@ -68,9 +69,8 @@ class Route:
             return None
         if quieter.found.split:
             return carry.with_cooling(self.space, parts, quieter, self.search, self.effort)
-        self._adopt(parts)
-        # Unless the noise has raised the rate, a brief audit has no ground.
-        if self.fitter.cover.log_rate < quieter.log_rate - 0.5:
+        # Unless all ways are kept and the noise has raised the rate, a brief audit has no ground.
+        if not self._adopt(parts) or self.fitter.cover.log_rate < quieter.log_rate - 0.5:
             return None
         if not self._passes(self.effort.carried):
             return None
@@ -199,13 +199,18 @@ class Route:
             return heating.easiest(self.space, self.effort.splitting, region, among, patient)
         return None
 
-    def _adopt(self, parts: list[Part]) -> None:
-        """Measures parts that were fitted elsewhere, the heaviest first, and improves them."""
+    def _adopt(self, parts: list[Part]) -> bool:
+        """Measures parts that were fitted elsewhere, the heaviest first, and improves them. Returns
+        whether it has kept all that matter, since no audit has looked behind the others."""
+        fitter, causes, log_lost = self.fitter, np.zeros(self.space.size, dtype=bool), -math.inf
         for part in sorted(parts, key=lambda part: -part.weight):
-            way = self.fitter.refined(part, np.zeros(self.space.size, dtype=bool), patient=False)
+            way = fitter.refined(part, causes, patient=False)
             if way.variation < math.inf:
-                self.fitter.cover += replace(way, causes=way.causes | ~way.causes.any())
+                fitter.cover += replace(way, causes=way.causes | ~way.causes.any())
+            else:
+                log_lost = max(log_lost, way.log_mass)
         self._count_if_under(_REST_OF_THE_ROUTE)
+        return not matters(log_lost, fitter.cover, self.effort)
 
     def _passes(self, probes: int) -> bool:
         """A brief audit. What it finds joins the cover, for the whole route to go on from."""

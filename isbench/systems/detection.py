@@ -19,7 +19,6 @@ from isbench.spec import LIST, TABLE, Numbers, Real, Size, Spec, by_shape
 from isbench.systems.base import Link
 
 _TIE = 1e-9  # a log likelihood ratio this small is a tie that rounding has broken
-_CERTAIN = 1e4  # stands for an infinite one, where the other hypothesis is impossible
 
 
 class UnitSignal(Spec):
@@ -45,8 +44,7 @@ def log_ratios(law: Distribution, noise: Floats, rival: Floats) -> Floats:
     """log f(n) − log f(n − rival): each sample's evidence for the hypothesis that is true."""
     if isinstance(law, TwoSidedExponential):
         noise = np.clip(noise, np.minimum(rival, 0), np.maximum(rival, 0))  # flat outside
-    own = np.maximum(law.log_density(noise), -1e300)
-    return np.clip(own - law.log_density(noise - rival), -_CERTAIN, _CERTAIN)
+    return law.log_odds(noise, rival)
 
 
 class Detection(Link):

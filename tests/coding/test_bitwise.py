@@ -24,7 +24,7 @@ def model(request):
 
 def test_each_bit_has_a_normal_score_of_its_ratio(model):
     normals = np.random.default_rng(0).standard_normal((400, model.size))
-    bits, _ = model.narrow.through
+    bits = model.narrow.scores
     scores = bits.scores(normals)
     assert stats.kstest(scores[:, ::7].ravel(), "norm").pvalue > 1e-3
     real = model.function.channel.ratios(model.from_normal(normals, np.zeros(400, dtype=int)))
@@ -37,7 +37,7 @@ def test_pushed_draws_weigh_back_to_the_true_law(model):
     law = Shifts.in_place(sets, np.array([-0.5, -0.3]), np.array([0.7, 0.3])).law(model)
     normals = law.sample(40_000, np.random.default_rng(0))
     weights = np.exp(-law.log_ratio(normals))
-    assert model.narrow.through[0].scores(normals)[:, 22].mean() < -0.2
+    assert model.narrow.scores.scores(normals)[:, 22].mean() < -0.2
     for values in (weights - 1, *(weights * normals[:, at] for at in (0, model.blocks[0].size))):
         assert abs(values.mean()) < 4 * stats.sem(values)
 
@@ -64,3 +64,13 @@ def test_a_floor_through_fades_is_the_sum_over_its_codewords():
     found = point(system, {"sigma": 0.3}, target={"precision": 0.05, "max_seconds": 300})
     assert_right(found, by_words(0.3), 0.01)
     assert found.biasing["kind"] == "fitted"
+
+
+@pytest.mark.parametrize(
+    ("symbols", "bits", "shares"), [(1, [0, 5, 9], [1, 1, 1]), (2, [0, 1, 9], [2, 1])]
+)
+def test_a_set_is_as_far_as_its_bhattacharyya_bound(symbols, bits, shares):
+    """In Rayleigh fading, m bits of one fade have the factor 1 ÷ (1 + m × SNR)."""
+    narrow = model_of(NR | {"fading": {"symbols": symbols}}, {"sigma": 0.25}).narrow
+    (square,) = Sets.of([np.array(bits)]).squares(np.array([narrow.push]), narrow)
+    assert square == pytest.approx(2 * np.log1p(8 * np.array(shares)).sum(), rel=0.03)

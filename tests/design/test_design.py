@@ -1,8 +1,13 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from scipy import stats
 
 import isbench
+from isbench.design.approximation import Root
+from isbench.design.kiefer_wolfowitz import minimise
+from isbench.design.objective import Objective, Observation
 from tests.support import CONFIGS, point
 
 PAM = {"kind": "pam"}
@@ -51,6 +56,29 @@ def test_a_whole_number_gets_the_first_value_that_meets_the_level():
     design = {"parameter": "system.branches", "bounds": [1, 9], "error_rate": 1e-7, "tolerance": 1}
     found = point({"kind": "diversity"}, {"sigma": 0.05}, design=design)
     assert (found.status, found.design.value) == ("ok", 4)  # 2.7e-8, after 1.4e-6
+
+
+def test_a_whole_number_is_sought_in_the_deepest_valley():
+    logs, root = [-1, -9, -2, -1, -2, -3, -4, -2, -1], Root(4, 0, 8)
+    objective = SimpleNamespace(
+        log_rate=lambda place, decisions: Observation(logs[round(place)], 0.01),
+        difference=lambda low, high, decisions: Observation(logs[high] - logs[low], 0.01),
+    )
+    minimise(None, objective, root, 1.96, whole=True)
+    assert (root.value, root.outside) == (1, False)
+
+
+def test_a_root_that_the_final_estimate_contradicts_is_unreliable(monkeypatch):
+    honest = Objective.log_rate
+
+    def too_low(self, value, decisions):
+        seen = honest(self, value, decisions)
+        return seen._replace(value=seen.value - 1)
+
+    monkeypatch.setattr(Objective, "log_rate", too_low)
+    found = point(PAM, {}, design=SNR)
+    assert found.status == "unreliable"
+    assert "observations gave 1e-12" in found.warnings[0]
 
 
 def test_an_error_floor_is_out_of_bounds():

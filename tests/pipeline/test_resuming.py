@@ -9,6 +9,7 @@ import isbench
 from benchmarks.exact import Q
 from isbench.experiment.experiment import load
 from isbench.pipeline.sweep import SweepRun
+from isbench.pipeline.work import Work
 from tests.support import CONFIGS, assert_right, numbers
 
 MODEL = "def fails(x):\n    return (x > 1).any(axis=1)\n"
@@ -87,6 +88,7 @@ def test_further_points_leave_the_finished_ones_as_they_are(run, cli):
     later = run("sweep={'noise.x.sigma'=[0.19, 0.16, 0.17, 0.18]}").points
     assert later[1::2] == first
     assert_right(later[2], 8 * Q(1 / 0.17))
+    assert len({Work.of(one).stream for one in later}) == 4
     done = cli("run", "link.toml", "--resume", "--set=sweep={'noise.x.sigma'=[0.16, 0.2]}")
     assert (done.exit_code, "sweep.noise.x.sigma was" in done.stderr) == (2, True)
 

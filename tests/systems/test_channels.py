@@ -95,9 +95,10 @@ def test_a_file_that_cannot_give_the_pulse_says_why(saved, frequencies, keys, co
 
 
 @pytest.mark.parametrize("keys", [{}, {"levels": 4}, {"feedback": "decided"}], ids=str)
-def test_a_file_that_barely_can_is_warned_of(saved, keys):
+def test_a_file_that_barely_can_is_not_trusted(saved, keys):
     system = link(saved(two_ports(passed(BAND[:29])), BAND[:29]), **keys)
     found = point(system, {"sigma": 0.09}, target={"precision": 0.1})
+    assert found.status == "unreliable"
     assert "stops at 7 GHz" in found.warnings[0]
 
 
@@ -200,3 +201,37 @@ def test_a_cascade_has_the_reflections_between_its_files(saved, coarse):
     assert taps_of(link([*files, files[0]])) == pytest.approx(whole, abs=2e-4)
     with pytest.raises(isbench.ExperimentError, match="joins a pair to a single line"):
         point(link([files[0], saved(four_ports(passed(BAND)), name="pair")]), {"sigma": 0.1})
+
+
+def test_a_cascade_does_not_hide_a_coarse_file(saved):
+    coarse, line = np.linspace(0, 24e9, 5), two_ports(np.ones(BAND.size))
+    files = [saved(line, name="line"), saved(two_ports(passed(coarse)), coarse, "board")]
+    with pytest.raises(isbench.ExperimentError, match=r"channel\.1: has a step of 6 GHz"):
+        point(link(files), {"sigma": 0.1})
+
+
+@pytest.mark.parametrize("cascade", [False, True])
+def test_a_lone_zero_is_passed_over_in_ripple_and_in_a_cascade(saved, cascade):
+    band, fine = np.linspace(0, 20e9, 401), np.linspace(0, 20e9, 1201)
+    values = passed(band) * np.concatenate([[0, 0.995], np.ones(band.size - 2)])
+    files = [saved(two_ports(values), band), saved(two_ports(np.ones(fine.size)), fine, "line")]
+    system = link(files if cascade else files[0], **FINE)
+    assert taps_of(system) == pytest.approx(TAPS, abs=0.002)
+
+
+@pytest.mark.parametrize("zeros", [0, 30])
+def test_a_ctle_on_one_sample_a_symbol_is_not_trusted(zeros):
+    ctle = {"dc_gain_db": -6, "zero": 4e9, "poles": [16e9, 32e9]}
+    system = {"kind": "pam", "channel": [0] * zeros + [1, 0.4, 0.1], "baud": 32e9, "ctle": ctle}
+    found = point(system, {"sigma": 0.1}, target={"precision": 0.1})
+    assert found.status == "unreliable"
+    assert "too few samples" in found.warnings[0]
+
+
+@pytest.mark.parametrize("baseline", [-0.5, 0.02])
+def test_a_step_response_with_a_baseline_is_refused(baseline):
+    step = np.array([0, 0, 0.1, 0.8, 0.95, 1, 1]) + baseline
+    with pytest.raises(isbench.ExperimentError, match="subtract that baseline"):
+        point({"kind": "pam", "response": "step", "channel": step.tolist()}, {"sigma": 0.1})
+    risen = point({"kind": "pam", "response": "step", "channel": [0.8, 1, 1]}, {"sigma": 0.1})
+    assert_right(risen, (exact.Q(6) + exact.Q(10)) / 2)

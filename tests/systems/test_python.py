@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import stats
 
 import isbench
 from benchmarks.exact import Q
@@ -110,6 +111,8 @@ def test_a_model_that_always_fails_says_so():
         lambda x: np.where(x[:, 0] > 6, 1.0, 0.0),
         lambda x: (x > 6).mean(axis=1),
         lambda x: (x > -1).sum(axis=1),
+        lambda x: (x[:, :1] * np.linspace(-1, 1, 17) > 0.05).mean(axis=1) * (x[:, 1] > -2.5),
+        lambda x: stats.norm.sf(8 + 2 * x[:, 0]),
     ],
 )
 def test_a_flag_or_a_count_is_not_taken_for_a_margin(function):

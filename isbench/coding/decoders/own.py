@@ -4,7 +4,6 @@ It need not treat all codewords alike, so it is sent real ones. The noise stays 
 positive is right, and one proposal serves them all.
 """
 
-import copy
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -15,7 +14,7 @@ from isbench.arrays import Bools, Floats, Ints
 from isbench.coding.codes.linear import LinearCode
 from isbench.coding.decoders.decoder import Decoded
 from isbench.errors import ModelError
-from isbench.user_code import label_of, own_traceback
+from isbench.user_code import guarded, label_of
 
 _KEYS = ("word", "detected", "margin")
 _LARGEST_MARGIN = 1e30
@@ -56,15 +55,7 @@ class OwnDecoder:
         return ModelError(f"the decoder {label_of(self.function)} {cause}")
 
     def _call(self, llr: Floats) -> dict[str, Any]:
-        fresh = {
-            name: copy.deepcopy(value) if isinstance(value, list | dict | np.ndarray) else value
-            for name, value in self.arguments.items()
-        }
-        try:
-            with np.errstate(all="ignore"):
-                returned = self.function(llr=llr, **fresh)
-        except (Exception, SystemExit) as error:
-            raise self._fault(f"raised an error:\n{own_traceback(error)}") from None
+        returned = guarded(self.function, {"llr": llr}, self.arguments, self._fault)
         named = returned if isinstance(returned, dict) else {"word": returned}
         if "word" not in named or not set(named) <= set(_KEYS):
             raise self._fault(

@@ -12,6 +12,7 @@ from isbench.arrays import Floats
 from isbench.errors import ExperimentError
 from isbench.report import words
 from isbench.report.plots.style import literal, look
+from isbench.report.result import trusted
 from isbench.report.series import LEVELS, Placed, Titled, across, is_number, series
 
 _PHASE = "system.phase"
@@ -88,7 +89,7 @@ def draw_rates(
 def _draw_line(axes: Axes, line: list[Placed], style: dict[str, Any]) -> set[str]:
     """Returns the names of the marks that it used."""
     seen = [
-        (place, point.estimate, None if point.status == "unreliable" else point.interval)
+        (place, point.estimate, trusted(point).interval)
         for place, point, *_ in line
         if point.estimate
     ]

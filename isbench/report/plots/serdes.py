@@ -8,40 +8,33 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
-from isbench.arrays import Floats
+from isbench.arrays import Floats, evenly
 from isbench.report import words
 from isbench.report.plots.style import literal, look
-from isbench.report.result import Point, Result
-from isbench.report.series import Titled
+from isbench.report.result import Point
+from isbench.report.series import MEASURES, Titled
 
 _MOST_PULSES, _MOST_LINES = 3, 10
-_AFTER_FEC = {"codeword": "codeword error rate", "post-fec-ber": "bit error rate after FEC"}
+_AFTER_FEC = "codeword", "post-fec-ber"
 
 
-def _labelled(
-    results: Titled, key: str, quiet: bool = False
-) -> Iterator[tuple[str, Point, Result]]:
+def _labelled(results: Titled, key: str, quiet: bool = False) -> Iterator[tuple[str, Point]]:
     """The points whose details have a key. `quiet` leaves the noise out of their labels."""
     for title, result in results:
         for point in result.points:
             if key in point.details:
                 shown = {k: v for k, v in point.parameters.items() if not (quiet and "noise" in k)}
                 parts = [title * (len(results) > 1), words.describe(shown)]
-                yield ": ".join(filter(None, parts)), point, result
+                yield ": ".join(filter(None, parts)), point
 
 
 def pulses(results: Titled) -> list[tuple[str, dict[str, Any]]]:
     """A few of the distinct ones."""
     distinct = {
         repr(point.details["pulse"]): (label, point.details["pulse"])
-        for label, point, _ in _labelled(results, "pulse", quiet=True)
+        for label, point in _labelled(results, "pulse", quiet=True)
     }
-    return _thinned(list(distinct.values()), _MOST_PULSES)
-
-
-def _thinned(items: list[Any], most: int) -> list[Any]:
-    places = np.linspace(0, len(items) - 1, min(len(items), most))
-    return [items[round(place)] for place in places]
+    return evenly(list(distinct.values()), _MOST_PULSES)
 
 
 def draw_pulses(figure: Figure, results: Titled) -> None:
@@ -68,9 +61,7 @@ def draw_pulses(figure: Figure, results: Titled) -> None:
 
 def bursts(results: Titled) -> list[tuple[str, list[float]]]:
     found = _labelled(results, "bursts")
-    return _thinned(
-        [(label, at.details["bursts"]["shares"]) for label, at, _ in found], _MOST_LINES
-    )
+    return evenly([(label, at.details["bursts"]["shares"]) for label, at in found], _MOST_LINES)
 
 
 def draw_bursts(figure: Figure, results: Titled) -> None:
@@ -87,7 +78,7 @@ def draw_bursts(figure: Figure, results: Titled) -> None:
 
 def histograms(results: Titled) -> list[tuple[str, dict[str, list[float]]]]:
     found = _labelled(results, "wrong_symbols")
-    return _thinned([(label, at.details["wrong_symbols"]) for label, at, _ in found], _MOST_LINES)
+    return evenly([(label, at.details["wrong_symbols"]) for label, at in found], _MOST_LINES)
 
 
 def draw_histograms(figure: Figure, results: Titled) -> None:
@@ -110,7 +101,7 @@ def draw_histograms(figure: Figure, results: Titled) -> None:
 def corrected(results: Titled) -> dict[tuple[str, str], list[Point]]:
     """By label and measure, the points with a rate before and after correction."""
     lines = defaultdict(list)
-    for label, point, _ in _labelled(results, "fec", quiet=True):
+    for label, point in _labelled(results, "fec", quiet=True):
         # A point's own measure is the one of the two that is not among its others.
         own = [name for name in _AFTER_FEC if name not in point.others]
         before = point.others.get("ber")
@@ -153,7 +144,7 @@ def draw_corrected(figure: Figure, results: Titled) -> None:
         axes.plot(
             rates, binomial(rates, code, measure), color="0.55", linewidth=2, label=name, zorder=1.8
         )
-    measures = dict.fromkeys(_AFTER_FEC[measure] for _, measure in lines)
+    measures = dict.fromkeys(MEASURES[measure] for _, measure in lines)
     axes.set(xscale="log", yscale="log", xlabel="bit error rate before FEC")
     if ends[1] < 100 * ends[0]:
         axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))

@@ -34,15 +34,11 @@ class Census:
     def __init__(self, space: Space, narrow: NarrowWays) -> None:
         self.space, self.narrow = space, narrow
         self.sets, self.depths = Sets.of([]), np.empty(0)
+        self.squares: Floats = np.empty(0)  # of the distance at which each set fails
         self.sightings: Ints = np.empty(0, dtype=np.intp)  # the batches that have met each
         # A set that only sets off another is no further way to fail.
         self._own: Bools = np.empty(0, dtype=bool)
         self._prints = self._tried = self.sets.prints(narrow.symmetries)
-
-    @property
-    def squares(self) -> Floats:
-        """Of the distance at which each set fails."""
-        return self.sets.sizes * self.depths**2
 
     @property
     def chances(self) -> Floats:
@@ -77,6 +73,7 @@ class Census:
             failing, depths = that_fail(self.space, own, np.sqrt(self.limit(reach)))
             failing, depths = self._novel(failing, depths)
             self.sets, self.depths = self.sets + failing, np.append(self.depths, depths)
+            self.squares = np.append(self.squares, failing.squares(depths, self.narrow))
             self._own = np.append(self._own, own_causes(self.space, failing, depths))
             self._prints = np.append(self._prints, failing.prints(self.narrow.symmetries))
         self.sightings = np.pad(self.sightings, (0, len(self.sets) - self.sightings.size))
@@ -86,7 +83,7 @@ class Census:
         """A large set with a bit or two more or less is the same way to fail, and there is no end
         of those. So they are left out, unless they are far nearer than the known ones."""
         large = np.flatnonzero((sets.sizes >= _LARGE) & (not self.narrow.words))
-        kept, squares = np.ones(len(sets), dtype=bool), (sets.sizes * depths**2)[large]
+        kept, squares = np.ones(len(sets), dtype=bool), sets.squares(depths, self.narrow)[large]
         for band in np.unique(squares // _FAR_NEARER):
             own = large[squares // _FAR_NEARER == band]
             known = self.sets[np.flatnonzero(self.squares < (band + 2) * _FAR_NEARER)]
@@ -94,10 +91,11 @@ class Census:
         return sets[np.flatnonzero(kept)], depths[kept]
 
     def complete(self, log_rate: float, wanted: float, brief: bool = False) -> bool:
-        """Searches until at most the `wanted` share of the chance is in sets that were met once.
-        `log_rate` is what cooling has found. Returns whether no set that matters seems missing."""
+        """Searches until at most the `wanted` share of the chance is in sets that were met once,
+        or twice that for long. `log_rate` is what cooling has found. Returns whether no set that
+        matters seems missing."""
         assert self.narrow.suggest is not None
-        largest, calm = _LARGEST, 0
+        largest, shares = _LARGEST, [math.inf]
         for batch in range(_MOST_BATCHES):
             reach = _REACH if batch < _WIDE_BATCHES else _REACH / 2
             met = self.meet(Sets.of(self.narrow.suggest(largest, self.space.rng)), reach)
@@ -106,8 +104,9 @@ class Census:
             if not len(self.sets) or self.log_rate + _HELPED < log_rate:
                 return True
             self.sightings[met] += 1
-            calm = calm + 1 if self.met_once <= wanted else 0
-            if calm >= (_CALM_UNAIDED if log_rate + math.log(10) < self.log_rate else _CALM):
+            shares.append(self.met_once)
+            calm = _CALM_UNAIDED if log_rate + math.log(10) < self.log_rate else _CALM
+            if max(shares[-calm:]) <= wanted or max(shares[-2 * _CALM_UNAIDED :]) <= 2 * wanted:
                 break
             if brief and batch >= _BRIEF and (self.met_once > _ENDLESS or batch >= _BRIEF**2):
                 break

@@ -52,10 +52,6 @@ def find(space: Space, log_rate: float) -> Faults | None:
     return Faults(part, float(log_sum_exp(logs)), not len(failing))
 
 
-def _fail(space: Space, normals: Floats) -> Bools:
-    return space.at(normals).log_scores > -np.inf
-
-
 def _probe(space: Space, reach: float, known: Bools) -> Floats:
     """Some that fail. They have no other noise, and their data are random."""
     rng, size, failing = space.rng, known.shape[1], [np.empty((0, space.size))]
@@ -66,7 +62,7 @@ def _probe(space: Space, reach: float, known: Bools) -> Floats:
         lowest = rng.choice([0.0, 0.9], (rows, 1))
         normals = rng.standard_normal((rows, space.size))
         normals[:, :size] = pushed * reach * rng.uniform(lowest, 1, (rows, size))
-        failing.append(normals[_fail(space, normals)][:_FOLLOWED])
+        failing.append(normals[space.fails(normals)][:_FOLLOWED])
     return np.vstack(failing)[:_FOLLOWED]
 
 
@@ -76,14 +72,14 @@ def _shrunk(space: Space, failing: Floats) -> Floats:
     for share in np.repeat(0.5 ** np.arange(1, 4), 6 * size.bit_length()):
         trials = failing.copy()
         trials[:, :size] *= space.rng.random((len(failing), size)) > share
-        failing = np.where(_fail(space, trials)[:, None], trials, failing)
+        failing = np.where(space.fails(trials)[:, None], trials, failing)
     for inputs in np.argsort(-failing[:, :size], axis=1).T[:MOST_CAUSES]:
         if not (pushes := failing[rows, inputs]).any():
             break
 
         def fails_at(scores: Floats, inputs: Ints = inputs) -> Bools:
             failing[rows, inputs] = scores
-            return _fail(space, failing)
+            return space.fails(failing)
 
         needless = fails_at(np.zeros(rows.size))
         least = bisect(fails_at, np.zeros(rows.size), pushes, steps=7)

@@ -6,7 +6,6 @@ margin is graded, cooling goes down its `levels`. A user's decoder is also probe
 """
 
 from isbench.model.space import Space
-from isbench.search import cooling
 from isbench.search.context import Search, Searched
 from isbench.search.effort import Effort
 from isbench.search.hints import fades
@@ -18,7 +17,10 @@ _NO_SETS = (
     "Cooling found the whole rate. No small sets of bits were tried, so a floor that is unlike the "
     "commoner failures may be missed."
 )
-_FADES = "The fades are drawn deeper. Cooling answers for the failures that this hardly draws."
+_FADES = (
+    "The fades are drawn deeper, and no small sets of bits were tried. Cooling answers for the "
+    "failures that this hardly draws."
+)
 
 
 def by_hints(space: Space, search: Search, effort: Effort) -> Searched | None:
@@ -27,9 +29,8 @@ def by_hints(space: Space, search: Search, effort: Effort) -> Searched | None:
     trial = Trial.first(space, effort)
     if not len(failures := trial.failures):
         return None
-    log_chance = cooling.log_chance_of(failures.log_masses, failures.points.log_scores, space)
     search.stage, search.log_rate = "sets" if narrow.suggest else "fit", failures.log_mass
-    search.count_if_under(log_chance, COST + 1_000 / search.precision**2)
+    search.count_if_under(trial.log_chance, COST + 1_000 / search.precision**2)
     if narrow.suggest is not None:
         return SetSearch(trial, search, effort).run()
     if reach := fades.fitted(space, failures.points, effort):

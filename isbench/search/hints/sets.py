@@ -21,7 +21,10 @@ _UNMET = 0.05  # share of the sets' rate that may lie in those met once, at any 
 # Beside splitting, shifts need this share of the rate, and at most this relative variance.
 _WORTH_LEVELS, _NO_HELP = 0.05, 300
 _AS_COOLING, _WITH_A_FAULT = 2_500, 90  # relative variances
+_AS_PLANNED = 2  # times the planned draws of shifts, for the heavy weights that show late
 _NONE_MATTER = "No small set of bits fails often enough to matter. Cooling found the whole rate."
+_SETS_LOST = "small sets of bits seem to outweigh what cooling finds, and no shift draws them"
+_FAULT_LOST = "the decoder also fails in noise that only helps, and no shift draws those failures"
 _UNSURE = (
     "The budget ran out before the search had made sure of the broader failures, so the rate may "
     "be higher. Raise target.max_seconds."
@@ -44,6 +47,7 @@ class SetSearch:
         self.led = narrow.by_margin and trial.run.island.lineages >= cooling.JUDGED
         self.wanted = effort.precision / 4 if narrow.words else max(2 * effort.precision, _UNMET)
         self.complete, self.attempts = False, list[tuple[Reach, float]]()
+        self.doubts = list[str]()
 
     def run(self) -> Searched:
         census, trial = self.census, self.trial
@@ -52,13 +56,16 @@ class SetSearch:
             self.complete = whole or self.led
             reach, missed = self._best_shifts()
             if (reach := self._with_faults(reach)) is None:
-                return trial.alone(self.search, _NONE_MATTER)
+                return self._without_shifts()
+            floor = max(reach.measured.log_rate - self.log_cooled, 0)  # that the trial has missed
+            self.search.count_if_under(trial.log_chance + floor, _AS_PLANNED * reach.planned)
             both = trial.beside(reach, missed if whole else max(missed, census.met_once))
         except BudgetSpent:
             if not len(census.sets):
                 raise
             return self._unfinished()
-        searched = Searched(self._with_its_power(both, reach), {"route": "cooling"})
+        found = self._with_its_power(both, reach).but(doubts=self.doubts or None)
+        searched = Searched(found, {"route": "cooling"})
         return searched if self.complete else replace(searched, warnings=(_MORE,), cut_short=True)
 
     def _best_shifts(self) -> tuple[Reach | None, float]:
@@ -86,14 +93,24 @@ class SetSearch:
         self.complete &= fault.complete
         odds = math.exp(np.clip(log_drawn - fault.log_rate, -2, 2))
         parts = [fault.part, reach.blend.parts[0].weighing(odds)] if reach else [fault.part]
-        return Reach.of(space, Blend.of(parts, space.model), _WITH_A_FAULT, self.effort) or reach
+        both = Reach.of(space, Blend.of(parts, space.model), _WITH_A_FAULT, self.effort)
+        self.doubts += [_FAULT_LOST] * (both is None)
+        return both or reach
+
+    def _without_shifts(self) -> Searched:
+        """Cooling may be blind to sets that outweigh all that it has found."""
+        census, searched = self.census, self.trial.alone(self.search, _NONE_MATTER)
+        lost = not self.led and len(census.sets) > 0 and census.log_rate > self.log_cooled
+        doubts = self.doubts + [_SETS_LOST] * lost
+        return replace(searched, found=searched.found.but(doubts=doubts or None))
 
     def _with_its_power(self, found: Found, reach: Reach) -> Found:
         if self.led:
             return found.but(audit=BY_MARGIN if self.complete else None)
+        share = max(self.wanted, self.census.met_once)
         audit = (
             "The search for small sets of bits went on until those that it had met only once had "
-            f"under {100 * self.wanted:.2g} % of their rate; about as much may lie in sets that it "
+            f"at most {100 * share:.2g} % of their rate; about as much may lie in sets that it "
             "never met. Cooling answers for all broader failures."
         )
         unmet = min(self.census.met_once / 2, self.effort.precision)

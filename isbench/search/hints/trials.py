@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from isbench.biasing.found import Found
+from isbench.estimation.islands import LEAST_LINEAGES
 from isbench.estimation.section import LEAST_ISLANDS
 from isbench.model.space import Space
 from isbench.search import cooling, heating
@@ -20,6 +21,9 @@ from isbench.smc.sampler import Run
 
 SLIGHT = 0.003  # share of the rate that plays no part
 BY_MARGIN = "Splitting on the decoder's margin, which falls toward every failure, answers for all."
+# Between a waterfall and a floor few lineages survive, and a small trial that shows this share of
+# the rate may have lost the most of it.
+_MAY_BE_MOST = 0.03
 _DEEPENING = 1.1 ** np.arange(12)  # scales of the noise, while the fades deepen
 _WATCHING, _LEAST_DRAWS = 24, 20_000  # particles of such an island; and draws beside them all
 # Louder noise is slow to cool among many inputs. So a rough margin leads there instead, unless its
@@ -68,6 +72,12 @@ class Trial:
     def space(self) -> Space:
         return self.run.island.space
 
+    @property
+    def log_chance(self) -> float:
+        """That a plain count errs, in the time of a failing decision."""
+        failures = self.failures
+        return cooling.log_chance_of(failures.log_masses, failures.points.log_scores, self.space)
+
     def or_by_a_rough_margin(self) -> "Trial":
         if self.path is levels.PATH or not self.space.has_margins or self.space.size < _MANY_INPUTS:
             return self
@@ -88,8 +98,12 @@ class Trial:
         """Where codewords are seen to leave nothing out, the least of islands only keep watch."""
         if self.path is levels.PATH:
             return cooling.beside(reach, levels.frozen(self.run, reach, missed))
-        if not is_plain(self.space) or max(missed, reach.verdict(self.failures).missed) > SLIGHT:
-            return cooling.beside(reach, cooling.frozen(self.path, self.run, reach, missed))
+        run, seen = self.run, reach.verdict(self.failures).missed
+        if not is_plain(self.space) or max(missed, seen) > SLIGHT:
+            if run.island.lineages < LEAST_LINEAGES and seen > _MAY_BE_MOST:
+                run = cooling.trial(self.space, self.path, 4 * run.island.size)
+                seen = reach.verdict(run.island.failures).missed
+            return cooling.beside(reach, cooling.frozen(self.path, run, reach, missed), None, seen)
         found = cooling.beside(reach, self.run.schedule(_WATCHING))
         split = found.split
         assert split is not None

@@ -100,7 +100,7 @@ class CodedLink(Link):
 
     @abstractmethod
     def hints(self) -> Hints | None:
-        """None where the decoder's margin is the better guide."""
+        """None where the decoder's margin is the better guide, or the code is too long."""
 
     @abstractmethod
     def facts(self, shares: Mapping[int, float]) -> dict[str, Any]:
@@ -130,7 +130,7 @@ class CodedLink(Link):
         fades = Fades(fading.symbols * modem.axes, fading.rice_factor) if fading else None
         hard = self.decoder == "hard"
         channel = Channel(block.distribution, matching.sent.size, modem, fades, hard)
-        blocks = [quickened(block), *channel.further_blocks]
+        blocks = [quickened(one) for one in (block, *channel.further_blocks)]
         if self.runs_user_code:
             decoder: Decoder = (own := self._own_decoder())
             blocks.append(Block("message", own.code.information, Choice.among((0, 1))))
@@ -161,6 +161,14 @@ class CodedLink(Link):
     def _details(self, shares: Mapping[int, float]) -> dict[str, Any]:
         return self.facts(shares) | {"failures": failures.commonest(shares, self.positions)}
 
+    def _listed_facts(
+        self, length: int, information: int, shares: Mapping[int, float]
+    ) -> dict[str, Any]:
+        """Of a code whose built-in decoder keeps a list."""
+        code = {"length": length, "rank": length - information, "rate": self.rate}
+        listed = shares and not self.runs_user_code
+        return {"code": code} | ({"list": failures.of_a_list(shares)} if listed else {})
+
     def _narrow(self, chain: Chain, channel: Channel, message: list[Block]) -> NarrowWays:
         """Where a frame has only a few fades, those are what it fails by, and no set of bits."""
         matching, fades = chain.matching, channel.fades
@@ -176,13 +184,13 @@ class CodedLink(Link):
         if channel.steady:
             return narrow
         pushes = np.clip((bits := Bitwise(channel)).pushes, least, -0.1)
-        narrow = replace(narrow, push=float(pushes.mean()), leanings=-pushes)
+        narrow = replace(narrow, push=float(pushes.mean()), leanings=-pushes, scores=bits)
         blocks = Block("bits", channel.places, Gaussian(1.0)), *message
         label = label_of(self.decoder) if self.runs_user_code else None
         stand_in = Model(
             blocks, replace(chain, channel=bits), narrow=narrow, label=label, slow=True
         )
-        return replace(narrow, find_symmetries=lambda: narrow.symmetries, through=(bits, stand_in))
+        return replace(narrow, find_symmetries=lambda: narrow.symmetries, stand_in=stand_in)
 
     def _own_decoder(self) -> OwnDecoder:
         """It gets the parameters, and any fact of the code or key of the system that it names."""

@@ -8,7 +8,6 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from isbench.arrays import Bools
-from isbench.coding import failures
 from isbench.coding.codes import cyclic
 from isbench.coding.codes.automorphisms import automorphisms
 from isbench.coding.codes.linear import LinearCode, rank_of
@@ -118,10 +117,7 @@ class BlockCode(CodedLink):
         return Hints(light_words(self.code), partial(automorphisms, self.code))
 
     def facts(self, shares: Mapping[int, float]) -> dict[str, Any]:
-        length = self.code.length
-        code = {"length": length, "rank": length - self.code.information, "rate": self.rate}
-        listed = shares and not self.runs_user_code
-        return {"code": code} | ({"list": failures.of_a_list(shares)} if listed else {})
+        return self._listed_facts(self.code.length, self.code.information, shares)
 
 
 def _check_length(key: str, length: int) -> None:

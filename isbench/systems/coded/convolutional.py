@@ -12,7 +12,7 @@ from pydantic import Field, field_validator
 from isbench.arrays import Bools, Ints
 from isbench.coding.chain import Chain
 from isbench.coding.channel import Channel
-from isbench.coding.codes.linear import LinearCode, product, rank_of
+from isbench.coding.codes.linear import MOST_ENTRIES, LinearCode, product, rank_of
 from isbench.coding.codes.trellis import Trellis
 from isbench.coding.decoders.viterbi import Viterbi
 from isbench.coding.events import Events
@@ -137,7 +137,9 @@ class Convolutional(CodedLink):
         counted = partial(product, matrix=reader)
         return Encoding(LinearCode(generator), counted, self._code.unsatisfied, {})
 
-    def hints(self) -> Hints:
+    def hints(self) -> Hints | None:
+        if self.bits * self.trellis.sent.size > MOST_ENTRIES:
+            return None
         return Hints(lambda largest, rng: light_words(self._code)(largest, rng), self._shifts)
 
     def _shifts(self) -> Ints:

@@ -8,7 +8,6 @@ import numpy as np
 from pydantic import Field, field_validator
 
 from isbench.arrays import Bools
-from isbench.coding import failures
 from isbench.coding.codes import polar
 from isbench.coding.codes.cyclic import CRCS
 from isbench.coding.codes.linear import LinearCode
@@ -116,6 +115,4 @@ class Polar(CodedLink):
         )
 
     def facts(self, shares: Mapping[int, float]) -> dict[str, Any]:
-        code = {"length": self.length, "rank": self.length - self.information, "rate": self.rate}
-        listed = shares and not self.runs_user_code
-        return {"code": code} | ({"list": failures.of_a_list(shares)} if listed else {})
+        return self._listed_facts(self.length, self.information, shares)

@@ -1,6 +1,5 @@
 """A user's function, behind a guard that keeps its mistakes out of the numbers."""
 
-import copy
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -13,7 +12,7 @@ from isbench.model import edges
 from isbench.model.model import Inputs, Outcome
 from isbench.noise.block import Block
 from isbench.noise.source import Source
-from isbench.user_code import label_of, own_traceback
+from isbench.user_code import guarded, label_of
 
 _BITS_AN_INPUT = 8  # at most, so that a share of wrong bits is no less than one over so many each
 
@@ -50,15 +49,7 @@ class UserFunction:
         return ModelError(f"the model {label_of(self.function)} {cause}")
 
     def _call(self, arguments: dict[str, Any]) -> Any:
-        fresh = {
-            name: copy.deepcopy(value) if isinstance(value, list | dict | np.ndarray) else value
-            for name, value in self.parameters.items()
-        }
-        try:
-            with np.errstate(all="ignore"):
-                return self.function(**arguments, **fresh)
-        except (Exception, SystemExit) as error:
-            raise self.fault(f"raised an error:\n{own_traceback(error)}") from None
+        return guarded(self.function, arguments, self.parameters, self.fault)
 
     def _rows(self, arguments: dict[str, Any]) -> list[Any]:
         rows = [

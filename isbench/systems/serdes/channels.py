@@ -12,10 +12,19 @@ from isbench.files.touchstone.network import Network
 from isbench.spec import Numbers, Positive, Size, Word
 from isbench.systems.base import Link, check_inputs
 from isbench.systems.serdes.cascade import cascaded
+from isbench.systems.serdes.gaps import ringing
 from isbench.systems.serdes.keys import Aggressor, Ctle, OwnChannel, Ports
-from isbench.systems.serdes.measured import LEAST_SAMPLES, Measured, terminated
+from isbench.systems.serdes.measured import (
+    LEAST_SAMPLES,
+    Measured,
+    misgiving,
+    terminated,
+    unblocked,
+)
 from isbench.systems.serdes.ports import aggressor_ports, own_ports
 from isbench.systems.serdes.pulse import Pulse
+
+_OFFSET = 0.005  # of a step response's end, from which its first sample counts
 
 
 class Arrivals(NamedTuple):
@@ -23,7 +32,7 @@ class Arrivals(NamedTuple):
 
     pulse: Pulse
     aggressors: list[Pulse]
-    warnings: list[str]
+    misgivings: list[str]
 
 
 class Channels(Link):
@@ -56,18 +65,40 @@ class Channels(Link):
         return {}
 
     def _through(self, ctle: Ctle | None) -> Arrivals:
-        pulse, aggressors, warnings = self._pulse(self._own, ctle), [], []
+        pulse, aggressors = self._pulse(self._own, ctle), []
         check_signal(pulse, "system.channel", "it and ffe")
-        if isinstance(self._own, Measured):
-            warnings += self._own.vouch(ctle, abs(pulse.cursor))
+        misgivings = self._vouch(self._own, "system.channel", ctle, abs(pulse.cursor))
+        misgivings += self._of_the_parts
         for index, aggressor in enumerate(self.crosstalk or []):
-            path = self._coupling(aggressor, f"system.crosstalk.{index}")
+            path = self._coupling(aggressor, key := f"system.crosstalk.{index}")
             strength = 1.0 if aggressor.amplitude is None else aggressor.amplitude / self.amplitude
             if strength:
                 aggressors.append(self._pulse(path, ctle).scaled_down(1 / strength))
-            if strength and isinstance(path, Measured):
-                warnings += path.vouch(ctle, abs(pulse.cursor) / strength)
-        return Arrivals(pulse, aggressors, warnings)
+                cursor = abs(pulse.cursor) / strength
+                misgivings += self._vouch(path, f"{key}.channel", ctle, cursor)
+        return Arrivals(pulse, aggressors, misgivings)
+
+    def _vouch(
+        self, path: Floats | Measured, key: str, ctle: Ctle | None, cursor: float
+    ) -> list[str]:
+        if isinstance(path, Measured):
+            return path.vouch(ctle, cursor)
+        if ctle is None:
+            return []
+        pulse = self._pulse(path, None)
+        gap = ringing(pulse.samples, self._baud("ctle") * pulse.per_symbol, ctle.response)
+        return misgiving(key, gap, cursor)
+
+    @cached_property
+    def _of_the_parts(self) -> list[str]:
+        """A cascade's own steps look fine, however coarse those of a file in it were."""
+        own, misgivings = self._own, []
+        for number, (network, ports) in enumerate(zip(self._networks, self._ports, strict=True)):
+            part = Measured.of(network, ports, self._baud(), f"system.channel.{number}")
+            if isinstance(own, Measured) and not np.isin(own.frequencies, part.frequencies).all():
+                cursor = abs(part.pulse(LEAST_SAMPLES, None).cursor)
+                misgivings += part.vouch(None, cursor, band=False)
+        return misgivings
 
     @cached_property
     def unequalized(self) -> tuple[Pulse, dict[str, Any]]:
@@ -103,7 +134,8 @@ class Channels(Link):
             return self.channel
         network, ports = self._networks[0], self._ports[0]
         if len(self._files) > 1:
-            network, ports = cascaded(self._networks, self._ports), list(range(1, len(ports) + 1))
+            parts = list(map(unblocked, self._networks, self._ports))
+            network, ports = cascaded(parts, self._ports), list(range(1, len(ports) + 1))
         return Measured.of(network, ports, self._baud(), "system.channel")
 
     def _coupling(self, aggressor: Aggressor, key: str) -> Floats | Measured:
@@ -128,10 +160,25 @@ class Channels(Link):
         else:
             every = self.samples_per_symbol or 1
             check_inputs(path.size // every + self.ffe.size)
+            if self.response == "step":
+                _check_baseline(path)
             pulse = Pulse.of(path, every, self.response)
             pulse = pulse.through(ctle, self._baud("ctle")) if ctle else pulse
         check_inputs(pulse.samples.size // pulse.per_symbol + self.ffe.size)
         return pulse
+
+
+def _check_baseline(step: Floats) -> None:
+    """A first sample may have risen already. But it does not then stand still, far from the end."""
+    first, last = step[0], step[-1]
+    if step.size < 3 or abs(first) <= _OFFSET * abs(last):
+        return
+    if 4 * abs(step[1] - first) < abs(first) and 2 * first * last < last**2:
+        raise Refusal(
+            "system.response",
+            f'is "step", but a response starts from {first:.3g}, not 0; subtract that baseline, '
+            "or put a 0 first",
+        )
 
 
 def check_signal(pulse: Pulse, key: str, culprits: str) -> None:

@@ -46,7 +46,7 @@ class Eye:
     symbols: Choice
     curve: Curve
     noise: Block
-    warnings: tuple[str, ...]
+    misgivings: tuple[str, ...]
 
     @staticmethod
     def suffices(line: Line) -> bool:
@@ -57,12 +57,8 @@ class Eye:
     @classmethod
     def of(cls, line: Line, gray: bool) -> "Eye":
         own, law, count = line.taps(), line.law, line.values.size
-        taps = np.concatenate([np.delete(own, line.pulse.lead), *line.crosstalk])
-        taps = taps[taps != 0]
-        if line.colour.size > 1:
-            sigma = law.deviation * np.linalg.norm(line.colour)
-            centre = law.mean * line.colour.sum()
-            law = Gaussian(float(sigma), float(centre))
+        taps = line.interference[line.interference != 0]
+        law = line.gaussian if line.colour.size > 1 else law
         listed = taps.size if enumerable(count, taps.size + 1) else 0
         table = patterns(count, listed + 1)
         return cls(
@@ -75,7 +71,7 @@ class Eye:
             Choice.among(line.values),
             line.curve,
             Block("noise", 1, law),
-            line.warnings,
+            line.misgivings,
         )
 
     def model(self) -> Model:
@@ -173,7 +169,8 @@ class Eye:
             direction_of(blocks, {"noise": additive.terms[-1].gains}),
             additive,
             arrays=arrays,
-            warnings=self.warnings + (CLOSED_EYE,) * self._closed(),
+            warnings=(CLOSED_EYE,) * self._closed(),
+            misgivings=self.misgivings,
         )
         outer = replace(outer_model(model, exact), additive=additive)
         return replace(model, conditionals={"exact": lambda draws: outer})

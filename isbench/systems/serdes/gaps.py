@@ -29,12 +29,16 @@ class Gap(NamedTuple):
 
 
 def gaps(
-    frequencies: Floats, values: Complex, baud: float, shaping: Callable[[Floats], Complex]
+    frequencies: Floats,
+    values: Complex,
+    baud: float,
+    shaping: Callable[[Floats], Complex],
+    band: bool,
 ) -> Iterator[Gap]:
-    """`shaping` is the response of the filters that follow the channel."""
+    """Of its steps, and perhaps of its `band`. `shaping` is the response of the later filters."""
     spectrum = Spectrum.of(frequencies, values)
     shaped, top = spectrum.times(shaping(spectrum.frequencies)), frequencies[-1]
-    if frequencies[0] > 0:
+    if band and frequencies[0] > 0:
         yield from _below(frequencies, values, baud, abs(shaping(np.zeros(1))[0]))
     if not is_even(frequencies):
         yield _between(frequencies, values, shaped, baud, shaping)
@@ -45,7 +49,7 @@ def gaps(
         "that time the pulse does not die down, so it folds onto itself",
         "give a file with a finer step",
     )
-    if top < baud:
+    if band and top < baud:
         yield Gap(
             _above(frequencies, values, baud, shaping),
             f"stops at {hertz(top)}, where the channel still passes much of a symbol",
@@ -107,6 +111,16 @@ def _above(
         shaping(band)
     )
     return float(2 * np.trapezoid(passed * np.sinc(band / baud), band / baud))
+
+
+def ringing(samples: Floats, rate: float, shaping: Callable[[Floats], Complex]) -> Gap:
+    """A filter's response to samples is not settled, if they have much at half their own rate."""
+    edge = abs(samples[::2].sum() - samples[1::2].sum())
+    return Gap(
+        float(edge * abs(shaping(np.array([rate / 2]))[0].imag) / np.pi),
+        "has too few samples to show what the CTLE makes of it",
+        "give more samples a symbol, or the response after the CTLE",
+    )
 
 
 def hertz(frequency: float) -> str:

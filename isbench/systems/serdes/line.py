@@ -30,7 +30,7 @@ class Line:
     curve: Curve
     law: Distribution
     colour: Floats  # the newest sample's tap first
-    warnings: tuple[str, ...] = ()  # of the files that gave its pulses
+    misgivings: tuple[str, ...] = ()  # of the files that gave its pulses
 
     @cached_property
     def centres(self) -> Floats:
@@ -45,6 +45,20 @@ class Line:
     def feedback(self) -> Floats:
         """The taps after the cursor that the detector knows, as set at phase 0."""
         return feedback_of(self.pulse, self.limits)
+
+    @property
+    def interference(self) -> Floats:
+        """The taps of all other symbols, the aggressors' too."""
+        return np.concatenate([np.delete(self.taps(), self.pulse.lead), *self.crosstalk])
+
+    @property
+    def noise_deviation(self) -> float:
+        return float(self.law.deviation * np.linalg.norm(self.colour))
+
+    @property
+    def gaussian(self) -> Gaussian:
+        """Of the mean and deviation that the noise has at the slicer."""
+        return Gaussian(self.noise_deviation, float(self.law.mean * self.colour.sum()))
 
     @property
     def jitter_reach(self) -> float:
@@ -63,6 +77,13 @@ class Line:
         taps = self.pulse.taps(self.phase + late)
         taps[self.pulse.lead + 1 :][: self.feedback.size] -= self.feedback
         return taps
+
+
+def jitter_cells(edges: Floats, half: float) -> tuple[Floats, Floats, Floats]:
+    """Each side of a deterministic jitter, with each cell of the random one's normal score: the
+    side's sign, and the cell's low edge and width."""
+    signs = np.repeat([-1.0, 1.0] if half else [0.0], edges.size - 1)
+    return signs, np.resize(edges[:-1], signs.size), np.resize(np.diff(edges), signs.size)
 
 
 def feedback_of(pulse: Pulse, limits: Floats) -> Floats:

@@ -95,7 +95,7 @@ class Pam(Receiver):
             equalized.crosstalk,
             self.nonlinearity or IDENTITY,
             *self._noise(noise, equalized.taps, equalized.further),
-            tuple(equalized.warnings),
+            tuple(equalized.misgivings),
         )
         if np.unique(line.centres).size < self.levels or not np.isfinite(line.centres).all():
             raise Refusal("system.nonlinearity", "should keep the levels apart, and finite")
@@ -199,5 +199,5 @@ def _in_time(sequence: AnySequence, surveyed: bool = False) -> Model:
         survey=partial(wrong_symbols, sequence, tailored) if surveyed else None,
         arrays=sequence.arrays,
         slow=True,
-        warnings=sequence.line.warnings,
+        misgivings=sequence.line.misgivings,
     )

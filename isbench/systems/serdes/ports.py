@@ -14,6 +14,8 @@ _LOW_BAND = 0.1  # of the baud: above it, coupled lines may pass as much across 
 
 def own_ports(network: Network, given: list[int] | None, baud: float) -> list[int]:
     """Of the link's own channel."""
+    if network.ports > 2 and network.pairs and given and len(given) == 2:
+        raise Refusal("system.ports", f"names one line, but the file has pairs; give {_AS}")
     if ports := _settled(network, given, "system.ports"):
         return ports
     if network.ports != 4:

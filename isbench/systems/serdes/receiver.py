@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from isbench import limits
-from isbench.arrays import Floats
+from isbench.arrays import Floats, autocorrelation
 from isbench.errors import Refusal
 from isbench.noise.base import Energy, Noise
 from isbench.noise.gaussian import Gaussian
@@ -37,7 +37,7 @@ class Equalized(NamedTuple):
     taps: Floats  # of the receiver's FFE, which both have passed
     further: Floats  # autocorrelation before that FFE, of the transmitter's and the input's noise
     snr_db: float  # of the cursor, over all that the feedback leaves
-    warnings: list[str]
+    misgivings: list[str]
     arriving: tuple[Pulse, tuple[Floats, ...]]  # the pulse and the crosstalk, before that FFE
 
 
@@ -124,7 +124,7 @@ class Receiver(Channels):
         ]
 
     def _equalized(self, noise: Floats, setting: Setting) -> Equalized:
-        single, aggressors, warnings = self.arrivals(setting.ctle)
+        single, aggressors, misgivings = self.arrivals(setting.ctle)
         pulse = single.filtered(setting.ffe).later(setting.phase)
         check_signal(pulse, "system.channel", "it and ffe")
         further = self._further(setting.ctle, single.later(setting.phase))
@@ -153,12 +153,12 @@ class Receiver(Channels):
         crosstalk, before = _read(coupled, phases), _read(aggressors, phases)
         left, fed = np.delete(pulse.taps(), pulse.lead), feedback_of(pulse, self.tap_limits)
         left[pulse.lead :][: fed.size] -= fed
-        lags = np.correlate(taps, taps, "full")[taps.size - 1 :][:COLOUR_SPAN]
+        lags = autocorrelation(taps)[:COLOUR_SPAN]
         error = sum(own @ own for own in (left, *crosstalk))
         error += 2 * lags @ products[: lags.size] - lags[0] * products[0]
         snr_db = 20 * math.log10(abs(pulse.cursor)) - 10 * math.log10(max(error, 1e-300))
         return Equalized(
-            setting, pulse, crosstalk, taps, further, snr_db, warnings, (single, before)
+            setting, pulse, crosstalk, taps, further, snr_db, misgivings, (single, before)
         )
 
     def _autocorrelation(self, noise: Noise) -> Floats:
@@ -172,7 +172,7 @@ class Receiver(Channels):
         products = np.zeros(COLOUR_SPAN)
         if self.tx_snr_db is not None:
             taps = pulse.taps()[max(pulse.lead - COLOUR_SPAN // 8, 0) :][:COLOUR_SPAN]
-            own = np.correlate(taps, taps, "full")[taps.size - 1 :]
+            own = autocorrelation(taps)
             products[: own.size] = own * self.energy.total * 10 ** (-self.tx_snr_db / 10)
         if self.input_noise:
             if ctle is None or len(ctle.poles) < 2:

@@ -28,8 +28,6 @@ class Spectrum:
     @classmethod
     def of(cls, frequencies: Floats, values: Complex, step: float | None = None) -> Self:
         """Magnitude and phase are interpolated without the delay, which leaves them smooth."""
-        from scipy.interpolate import PchipInterpolator
-
         steps, top, even = np.diff(frequencies), frequencies[-1], is_even(frequencies)
         if step is None and even and frequencies[0] == 0:
             return cls(float(steps.mean()), values)
@@ -42,9 +40,7 @@ class Spectrum:
             magnitudes = np.concatenate([[magnitude], magnitudes])
             phases = np.concatenate([[np.pi * round(phase / np.pi)], phases])  # it is real there
         grid = step * np.arange(int(top / step + 1e-6) + 1)
-        with np.errstate(all="ignore"):
-            magnitudes, phases = PchipInterpolator(frequencies, [magnitudes, phases], axis=1)(grid)
-        return cls(float(step), magnitudes * np.exp(1j * (phases - 2 * np.pi * grid * delay)))
+        return cls(float(step), _on_grid(frequencies, (delay, magnitudes, phases), grid))
 
     @property
     def frequencies(self) -> Floats:
@@ -98,9 +94,13 @@ class Spectrum:
 
 def interpolated(frequencies: Floats, values: Complex, grid: Floats) -> Complex:
     """Within the band, by magnitude and by the phase without the delay."""
+    return _on_grid(frequencies, _smooth_parts(frequencies, values), grid)
+
+
+def _on_grid(frequencies: Floats, smooth: tuple[float, Floats, Floats], grid: Floats) -> Complex:
     from scipy.interpolate import PchipInterpolator
 
-    delay, *parts = _smooth_parts(frequencies, values)
+    delay, *parts = smooth
     with np.errstate(all="ignore"):
         magnitudes, phases = PchipInterpolator(frequencies, parts, axis=1)(grid)
     return magnitudes * np.exp(1j * (phases - 2 * np.pi * grid * delay))

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.random import Generator
 
-from isbench.arrays import Floats, Ints
+from isbench.arrays import Floats, Ints, autocorrelation
 from isbench.noise.distribution import NORMAL_REACH
 from isbench.noise.gaussian import Gaussian
 from isbench.systems.serdes.bursts.outlook import Outlook, gain
@@ -23,7 +23,7 @@ class Causes:
         # The tap of the sample that is made to give each error. In Gaussian noise it is the newest.
         self.pivot = 0 if linear else int(np.abs(line.colour).argmax())
         self.pulls = line.colour * line.law.deviation / gain(line)  # of normal scores, on a sample
-        self.covariances = np.correlate(self.pulls, self.pulls, "full")[-self.pulls.size :].copy()
+        self.covariances = autocorrelation(self.pulls)
 
     def draw(
         self, trials: Trials, parts: list[Ints], rng: Generator

@@ -10,7 +10,7 @@ import numpy as np
 
 from isbench.arrays import Floats, log_sum_exp
 from isbench.noise.choice import Choice
-from isbench.systems.serdes.bursts.outlook import Outlook, gain, noise_deviation, swings_of
+from isbench.systems.serdes.bursts.outlook import Outlook, gain, swings_of
 from isbench.systems.serdes.bursts.tables import Automaton, Chain, History, StandIn
 from isbench.systems.serdes.detectors.feedback import Feedback
 from isbench.systems.serdes.sequence import Sequence
@@ -24,7 +24,7 @@ def chain_of(sequence: Sequence[Feedback], outlook: Outlook) -> Chain:
     from isbench.systems.serdes.bursts import kernels
 
     line, tails, detector = sequence.line, outlook.tails, sequence.detector
-    values, distance = line.values, line.pulse.cursor * (line.values[1] - line.values[0]) / 2
+    values, distance = line.values, line.pulse.cursor * line.step / 2
     half = outlook.reach + 3 * abs(distance)
     points = int(np.clip(min(2 * half / tails.step, _ENTRIES / values.size**2), *_POINTS)) | 1
     offsets, step = np.linspace(-half, half, points, retstep=True)
@@ -49,7 +49,7 @@ def chain_of(sequence: Sequence[Feedback], outlook: Outlook) -> Chain:
     covariances = _lagged(line.colour, line.colour, length) / (line.colour @ line.colour)
     by_noise = distance - by_data
     if line.jitter.present:  # which then takes a part of the distance
-        by_noise = min(by_noise, tilt * (noise_deviation(line) / gain(line)) ** 2, key=abs)
+        by_noise = min(by_noise, tilt * (line.noise_deviation / gain(line)) ** 2, key=abs)
     shared += covariances * by_noise
     echoes, residues, fields = (
         np.pad(part, (0, length))[:length]

@@ -10,7 +10,7 @@ from isbench.noise.gaussian import Gaussian
 from isbench.systems.nonlinearity import IDENTITY
 from isbench.systems.serdes.bursts.tables import Tails, Taps, Timing
 from isbench.systems.serdes.detectors.feedback import Feedback
-from isbench.systems.serdes.line import Line
+from isbench.systems.serdes.line import Line, jitter_cells
 from isbench.systems.serdes.sequence import Sequence
 
 _MOST_NEAR = 48  # taps whose symbols are drawn one by one
@@ -49,10 +49,6 @@ class Outlook:
         return replace(self, taps=_taps(sequence, nodes, likely))
 
 
-def noise_deviation(line: Line) -> float:
-    return float(line.law.deviation * np.linalg.norm(line.colour))
-
-
 def gain(line: Line) -> float:
     """The nonlinearity's mean slope."""
     return (
@@ -74,8 +70,7 @@ def _timing(line: Line) -> tuple[Floats, Bools, Timing]:
     nodes = np.clip(nodes, 0, line.jitter_reach)
     nodes = np.unique(np.concatenate([-nodes, nodes]))
     edges = np.concatenate([-_CELL_EDGES[:0:-1], _CELL_EDGES]) if sigma else np.zeros(2)
-    signs = np.repeat([-1.0, 1.0] if half else [0.0], edges.size - 1)
-    lows, widths = (np.resize(part, signs.size) for part in (edges[:-1], np.diff(edges)))
+    signs, lows, widths = jitter_cells(edges, half)
     middles = lows + widths / 2
     logs = -(middles**2) / 2 + (log(widths) if sigma else 0)
     lates, likely = signs * half + sigma * middles, np.abs(nodes) <= bounded + 4.001 * sigma
@@ -94,7 +89,7 @@ def _taps(sequence: Sequence[Feedback], nodes: Floats, likely: Bools) -> Taps:
     squares[sequence.own] = 0
     order = np.argsort(-squares, kind="stable")
     left = np.cumsum(squares[order][::-1])[::-1] * line.values.var()
-    count = np.count_nonzero(left > _FAR_SHARE * (noise_deviation(line) / gain(line)) ** 2)
+    count = np.count_nonzero(left > _FAR_SHARE * (line.noise_deviation / gain(line)) ** 2)
     near = np.concatenate([[sequence.own], order[: min(count, _MOST_NEAR)]])
     weights = np.ascontiguousarray(far[:, near])
     far[:, near] = 0
@@ -108,7 +103,7 @@ def _tails(detector: Feedback, taps: Taps, likely: Bools, reach: float) -> Tails
     line, slicer = detector.line, detector.slicer
     edges, values = slicer.edges[1:-1], line.values
     far = np.linalg.norm(taps.far, axis=1) * values.std()
-    noise = noise_deviation(line) / abs(gain(line))
+    noise = line.noise_deviation / abs(gain(line))
     half = np.abs(taps.weights[likely]).sum(axis=1).max() * values[-1] + reach
     half += _SCORES[-1] * (far[likely].max() + noise * (line.colour.size > 1))
     # Without a nonlinearity only the distance to a threshold matters, and one table serves all.
@@ -138,7 +133,7 @@ def _noise_tails(line: Line, gaps: Floats, step: float) -> Floats:
 
     law, colour = line.law, line.colour
     if isinstance(law, Gaussian):
-        law, colour = Gaussian(noise_deviation(line), law.centre * colour.sum()), np.ones(1)
+        law, colour = line.gaussian, np.ones(1)
     main = int(np.abs(colour).argmax())
     scaled = np.clip(gaps / colour[main], -1e100, 1e100)
     logs = np.array([law.log_survival(scaled), law.log_cdf(scaled)])

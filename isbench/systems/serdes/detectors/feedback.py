@@ -55,8 +55,7 @@ class Feedback:
         if not self.memory:
             return int(line.precoding)
         rng, length = np.random.default_rng(0), 4 * self.memory + 32
-        taps = np.concatenate([np.delete(line.taps(), line.pulse.lead), *line.crosstalk])
-        spread = np.linalg.norm(taps) * line.values.std()
+        spread = np.linalg.norm(line.interference) * line.values.std()
         while length <= 2 * _LONGEST_BURST + 8 * self.memory:
             sent = rng.integers(line.values.size, size=(_KICKS, length), dtype=np.int16)
             clean = line.pulse.cursor * line.values[sent] + spread * rng.standard_normal(sent.shape)

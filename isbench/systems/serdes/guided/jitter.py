@@ -8,6 +8,7 @@ from isbench.noise.distribution import NORMAL_REACH
 from isbench.noise.gaussian import LOG_ROOT_TWO_PI
 from isbench.systems.serdes.guided.statistics import Goal, Statistics
 from isbench.systems.serdes.guided.symbols import drawn
+from isbench.systems.serdes.line import jitter_cells
 
 _HALF = np.concatenate([np.arange(0, 6, 0.5), np.arange(6, 14), np.linspace(14, NORMAL_REACH, 12)])
 _EDGES = np.concatenate([-_HALF[:0:-1], _HALF])  # of the cells of a normal score
@@ -53,9 +54,8 @@ class Timing:
         """From [try, place] of a sample's values: the parts of a jitter for each try, tilted by the
         value that it gives; that value; and the log weight."""
         (half, sigma), count = self.scales, len(values)
-        edges = _EDGES if sigma else np.zeros(2)
-        signs = np.repeat([-1.0, 1.0] if half else [0.0], edges.size - 1)
-        lows, widths = (np.resize(own, signs.size) for own in (edges[:-1], np.diff(edges)))
+        edges: Floats = _EDGES if sigma else np.zeros(2)
+        signs, lows, widths = jitter_cells(edges, half)
         middles, sizes = lows + widths / 2, np.log(widths) if sigma else np.zeros(signs.size)
         shares = self.statistics.between(self.swings[sample] + signs * half + sigma * middles)
         logs = sizes - middles**2 / 2 + tilt * values @ shares.T
