@@ -51,7 +51,7 @@ def biasing_of(settings: Settings) -> Biasing:
         return biasing
     now = digests(settings) if found.made_for else {}
     changed = any(now.get(key, own) != own for key, own in (found.made_for or {}).items())
-    if not (changed or settings.target.precision < (found.finest or 0)):
+    if not (changed or settings.target.precision < 0.999 * (found.finest or 0)):
         return biasing
     found = found.unchecked().but(stratum=None if changed else found.stratum)
     return biasing.model_copy(update={"found": found})

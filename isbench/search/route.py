@@ -129,11 +129,13 @@ class Route:
         searched = self._with_cooling(reach, verdict)
         if searched is None:
             assert reach is not None
-            variation = reach.measured.variation
-            settled = max(CONFIRMED_ERRORS * (1 + variation), self.fitter.cover.draws_for(_EACH))
+            cover, variation = self.fitter.cover, reach.measured.variation
+            settled = max(CONFIRMED_ERRORS * (1 + variation), cover.draws_for(_EACH))
+            # Of a crowd of slight ways, the fringe measures only those that a chain can reach.
+            missed = reach.tolerated if cover.crowded else min(verdict.missed, reach.tolerated)
             found = self.family.found(reach.blend.parts).but(
                 variation=variation,
-                missed=min(verdict.missed, reach.tolerated),
+                missed=missed,
                 planned=math.ceil(max(reach.planned, min(settled, ample))),
                 least=None if verdict.strays is None else math.ceil(verdict.decisions),
             )

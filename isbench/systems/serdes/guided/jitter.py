@@ -11,7 +11,7 @@ from isbench.systems.serdes.guided.symbols import drawn
 from isbench.systems.serdes.line import jitter_cells
 
 _HALF = np.concatenate([np.arange(0, 6, 0.5), np.arange(6, 14), np.linspace(14, NORMAL_REACH, 12)])
-_EDGES = np.concatenate([-_HALF[:0:-1], _HALF])  # of the cells of a normal score
+_EDGES: Floats = np.concatenate([-_HALF[:0:-1], _HALF])  # of the cells of a normal score
 _SLIGHT = 0.1  # tilt, in deviations
 _FAINTEST = -12.0  # log chance of a cell beside the likeliest, so that none is left out
 
@@ -54,7 +54,7 @@ class Timing:
         """From [try, place] of a sample's values: the parts of a jitter for each try, tilted by the
         value that it gives; that value; and the log weight."""
         (half, sigma), count = self.scales, len(values)
-        edges: Floats = _EDGES if sigma else np.zeros(2)
+        edges = _EDGES if sigma else np.zeros(2)
         signs, lows, widths = jitter_cells(edges, half)
         middles, sizes = lows + widths / 2, np.log(widths) if sigma else np.zeros(signs.size)
         shares = self.statistics.between(self.swings[sample] + signs * half + sigma * middles)
