@@ -8,6 +8,8 @@ READY := $(VENV)/.ready
 
 CONFIGS := $(wildcard configs/*.toml)
 PAPERS := $(filter $(foreach name,cdma design detection diversity epsilon filter pam rls,configs/$(name)%),$(CONFIGS))
+# These take minutes each. benchmarks/short_codes.py checks them.
+LONG := $(filter $(foreach name,nr- polar- block-,configs/$(name)%),$(CONFIGS))
 
 .PHONY: run test lint papers results calibration short-calibration benchmark clean
 # A run that fails or is cut writes what it has; that must not pass for a finished result.
@@ -26,7 +28,7 @@ lint: $(READY)-dev
 	$(BIN)/mypy
 
 papers: $(READY)-dev
-	$(ISBENCH) check configs $(FLAGS)
+	$(ISBENCH) check $(filter-out $(LONG),$(CONFIGS)) $(FLAGS)
 
 # Some of the papers' methods are known to fail, and say so: status 1 is then the right answer.
 results: $(READY)

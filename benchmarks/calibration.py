@@ -1,4 +1,4 @@
-"""Do the intervals hold? Every case runs on many seeds, against its exact answer.
+"""Do the intervals hold? Every case runs on many seeds, against its known answer.
 
 Each row is written as it ends, and a second run of the same source goes on from there.
 """
@@ -7,13 +7,14 @@ import argparse
 import csv
 import re
 import sys
-from collections import defaultdict
+from collections import Counter, defaultdict
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 from scipy.stats import binom
 
-from benchmarks.calibration_cases import CASES, PRECISIONS
+from benchmarks.calibration_cases import CASES
 from benchmarks.runs import (
     FIRST_SEED,
     Seeds,
@@ -27,29 +28,59 @@ from benchmarks.runs import (
 )
 from isbench.execution.executor import code_digest
 
-LONG, SHORT = (40, 200), (2, 6)  # seeds of a slow case, and of a quick one
-SLOW = 1.0  # seconds
-COVERAGE, MOST_WRONG, MOST_FALSE_ALARMS = (0.94, 0.96), 1 / 2_000, 0.02
+
+@dataclass(frozen=True)
+class Effort:
+    """What a case may take. Seconds are of one core."""
+
+    least: int  # runs
+    most: int
+    seconds: float  # for all of them, beyond the least
+    longest: float  # for one, as forecast
+
+
+LONG, SHORT = Effort(8, 200, 80, 60), Effort(4, 8, 3, 3)
+# A short run is the harder test of an interval, and a long one of a small bias.
+COARSE, FINE = 0.1, (0.01, 0.03)
+MOST_SECONDS = 900  # so that the clock decides no status
+COVERAGE, MOST_WRONG, MOST_FALSE_ALARMS = (0.94, 0.96), 1 / 4_000, 0.01
 FAMILY_LEVEL = 0.01  # of the binomial tests of all cases together
 COUNTS = ("runs", "ok", "held", "wrong", "unreliable")
 
 
-def calibrate(kind, name, counts=LONG, first_seed=FIRST_SEED):
-    """A row of the table. The seeds take the kind's precisions in turn."""
-    case, precisions, (least, most) = CASES[kind][name], PRECISIONS[kind], counts
+def forecast(points, precision):
+    """The seconds of a run to that precision."""
 
-    def run(seed):
-        point = case.run(seed=seed, target__precision=precisions[seed % len(precisions)])
-        return without_fits(point)
+    def of(point):
+        reached = point.standard_error / point.estimate if point.estimate else np.inf
+        return point.seconds.search + point.seconds.estimate * max(reached / precision, 1) ** 2
 
-    points = in_parallel(run, range(first_seed, first_seed + least))
-    if np.mean([seconds(point) for point in points]) < SLOW:
-        points += in_parallel(run, range(first_seed + len(points), first_seed + most))
-    seeds = Seeds(case.rate, points)
+    return np.mean([of(point) for point in points])
+
+
+def calibrate(kind, name, effort=LONG, first_seed=FIRST_SEED):
+    """A row of the table. Half of the seeds run to 10 %, and half to the finest precision that
+    the effort and the reference allow."""
+    case = CASES[kind][name]
+
+    def run(task):
+        seed, precision = task
+        target = {"target__precision": precision, "target__max_seconds": MOST_SECONDS}
+        return without_fits(case.run(seed=seed, **target))
+
+    points = in_parallel(run, [(first_seed, COARSE), (first_seed + 1, COARSE)])
+    within = (p for p in FINE if p >= case.error and forecast(points, p) <= effort.longest)
+    fine = next(within, COARSE)
+    pair = forecast(points, COARSE) + forecast(points, fine)
+    pairs = int(np.clip(effort.seconds / pair, effort.least // 2, effort.most // 2))
+    precisions = [fine] * pairs + [COARSE] * (pairs - 2)
+    points += in_parallel(run, enumerate(precisions, first_seed + 2))
+    seeds = Seeds(case.rate, points, case.error)
     return {
         "kind": kind,
         "link": name,
         "rate": f"{case.rate:.4e}",
+        "finest": fine,
         "runs": len(points),
         "ok": len(seeds.ok),
         "held": int(seeds.covered.sum()),
@@ -100,6 +131,8 @@ def summarise(rows):
         table.row(
             kind, len(own), f"{runs:,}", f"{held / ok:.1%}", wrong, f"{unreliable / runs:.2%}"
         )
+    finest = Counter(float(row["finest"]) for row in rows)
+    Table("finest precision", *(f"{one:.0%}" for one in finest)).row("cases", *finest.values())
     tally_work(rows)
 
 
@@ -129,13 +162,15 @@ def main():
         "--out", type=Path, help="results/calibration.csv, or short-calibration.csv"
     )
     arguments = parser.parse_args()
-    counts = (arguments.seeds,) * 2 if arguments.seeds else SHORT if arguments.short else LONG
+    effort = SHORT if arguments.short else LONG
+    if arguments.seeds:
+        effort = replace(effort, least=arguments.seeds, most=arguments.seeds)
     out = arguments.out or Path(f"results/{'short-' * arguments.short}calibration.csv")
     rows = saved(out)
     for kind, name in (order := [(kind, name) for kind, own in CASES.items() for name in own]):
         done = any((row["kind"], row["link"]) == (kind, name) for row in rows)
         if not done and re.search(arguments.only, f"{kind}: {name}"):
-            rows.append(calibrate(kind, name, counts, arguments.first_seed))
+            rows.append(calibrate(kind, name, effort, arguments.first_seed))
             print(*list(rows[-1].values())[1:-1], sep=" | ", file=sys.stderr, flush=True)
             rows.sort(key=lambda row: order.index((row["kind"], row["link"])))
             save(rows, out)

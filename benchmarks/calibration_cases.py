@@ -1,4 +1,4 @@
-"""The cases of the calibration, by kind of link. Each has an exact rate."""
+"""The cases of the calibration, by kind of link. Each has an exact rate, or a long count."""
 
 from dataclasses import replace
 
@@ -11,7 +11,7 @@ from benchmarks.held_out import HELD_OUT
 from benchmarks.many_ways import MANY_WAYS
 from benchmarks.receivers import RECEIVERS
 from benchmarks.rician import RICIAN
-from benchmarks.runs import AUTO, Case, bundled
+from benchmarks.runs import AUTO, Case, bundled, counted
 from benchmarks.textbook import TEXTBOOK
 
 
@@ -27,6 +27,22 @@ def parity_checks(checks, bits, sigma):
     return Case({"system": system, "noise": {"sigma": sigma}}, rate)
 
 
+def without(cases, names):
+    return {name: case for name, case in cases.items() if name not in names}
+
+
+# Two plain ways to fail side by side, which the random links draw by the hundred.
+UNIONS = {
+    "unequal ways, right or wrong",
+    "ball or plane",
+    "fade or spike",
+    "two fades",
+    "plane or fade",
+    "energy or spike",
+    "energy, or one of its 40 samples clips",
+    "corner or plane",
+    "corner or any of 20",
+}
 CASES = {
     "built-in links": {
         "rls": bundled("rls", 4, **AUTO),
@@ -60,6 +76,16 @@ CASES = {
             bundled("convolutional-bits", 2), rate=error_events([0o7, 0o5], 256, 12)[1]
         ),
         "ldpc, 32 separate checks": parity_checks(32, 8, 0.2),
+        # Counts: 7.6e8 frames of Tanner's code, and those that the examples hold.
+        "ldpc-tanner, on its floor": replace(bundled("ldpc-tanner", 2), rate=8.4e-7, error=0.04),
+        "ldpc-tanner, in its waterfall": counted("ldpc-tanner", 1),
+        "nr-short": counted("nr-short", 2),
+        "nr-qam": counted("nr-qam", 1),
+        "nr-block-fading": counted("nr-block-fading", 1),
+        "polar-list": counted("polar-list", 2),
+        "polar-sc": counted("polar-sc", 2),
+        "block-osd": counted("block-osd", 1),
+        "block-own-decoder": counted("block-own-decoder", 1),
     },
     "SerDes links": {
         "serdes-pam4": bundled("serdes-pam4", 1),
@@ -67,12 +93,17 @@ CASES = {
         "serdes-kp4": bundled("serdes-kp4", 1),
         "serdes-kp4, precoded": bundled("serdes-kp4", 5),
         "serdes-interleaved": bundled("serdes-interleaved", 1),
+        "lane-flit": bundled("lane-flit", 2),
+        "lane-jitter": counted("lane-jitter", 1),
+        "lane-mlse": counted("lane-mlse", 2),
+        "lane-mmse": bundled("lane-mmse", 2),
+        "lane-multiplex": bundled("lane-multiplex", 4),
     },
     "Python models": named(
         "python", "linear laplace fading hamming hamming-decoder energy wide expectation"
     )
     | {"qam16": bundled("qam16", 2), "custom": bundled("custom", 1)},
-    "hard cases": HARD_CASES,
+    "hard cases": without(HARD_CASES, UNIONS),
     "many ways to fail": named("ways", "packet bch parity knee ofdm") | MANY_WAYS,
     "random data and fading": named("first", "packet golay dfe alamouti fsk")
     | named("own", "combining frames photons")
@@ -81,15 +112,4 @@ CASES = {
     "receivers": RECEIVERS,
     "Rician fading": RICIAN,
     "held out": HELD_OUT,
-}
-# A short run is the harder test of an interval, and a long one of a small bias.
-PRECISIONS = dict.fromkeys(CASES, (0.1, 0.01)) | {
-    "codes": (0.1, 0.03),
-    "SerDes links": (0.1, 0.03),
-    "many ways to fail": (0.1, 0.05),
-    "random data and fading": (0.1,),
-    "textbook links": (0.1, 0.03),
-    "receivers": (0.1, 0.03),
-    "Rician fading": (0.1, 0.03),
-    "held out": (0.1, 0.03),
 }

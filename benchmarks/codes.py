@@ -56,7 +56,7 @@ CODES = {
         {3.75: 5.44e-3, 4.0: 1.29e-4, 4.25: 1.18e-6, 4.5: 4.06e-9},
     ),
 }
-LEAST_GAIN = {"CCSDS": 3, "WiMAX": 3, "WRAN": 100}
+LEAST_GAIN = {"CCSDS": 10, "WiMAX": 10, "WRAN": 100}
 REFERENCE_ERROR = 0.1
 LONG_COUNT = 455 / 162_188_480  # of WiMAX at 3.5 dB, with isbench's decoder
 

@@ -29,6 +29,7 @@ class Case:
     experiment: object
     rate: float
     overrides: dict = field(default_factory=dict)
+    error: float = 0.0  # the relative standard error of `rate`, where that is a count
 
     def run(self, **overrides):
         """Keys are dotted with two underscores."""
@@ -46,16 +47,24 @@ def bundled(name, number=0, **changes):
     return Case(path, experiment.expect.reference[number], {"sweep": {}, **changes, **point})
 
 
-def on_workers(document, workers=2, errors=None):
-    """The result of the command line."""
+def counted(name, number):
+    """The same where the reference is a count, whose tolerance is two standard errors."""
+    tolerance = load(CONFIGS / f"{name}.toml").expect.tolerance
+    return replace(bundled(name, number), error=tolerance / 2)
+
+
+def on_workers(experiment, workers=2, errors=None):
+    """The result of the command line, for a file or a document."""
     with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "link.toml").write_text(tomli_w.dumps(document))
+        path = experiment if isinstance(experiment, Path) else Path(folder, "link.toml")
+        if path is not experiment:
+            path.write_text(tomli_w.dumps(experiment))
         env = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}  # as an installed copy has its bytecode
-        command = [sys.executable, "-m", "isbench", "run", "link.toml", "--quiet"]
+        command = [sys.executable, "-m", "isbench", "run", path, "--quiet", "--out", folder]
         subprocess.run(
             [*command, f"--workers={workers}"], cwd=folder, check=False, stderr=errors, env=env
         )
-        return isbench.read_result(Path(folder, "results", "link.json"))
+        return isbench.read_result(Path(folder, f"{path.stem}.json"))
 
 
 def calls(point):
@@ -92,10 +101,11 @@ def tally_work(rows):
 
 @dataclass(frozen=True)
 class Seeds:
-    """One case on many seeds. The arrays cover the `ok` runs."""
+    """One case on many seeds. The arrays cover the `ok` runs, and allow for the rate's `error`."""
 
     rate: float
     points: list
+    error: float = 0.0
 
     @cached_property
     def ok(self):
@@ -103,14 +113,18 @@ class Seeds:
 
     @cached_property
     def covered(self):
-        return np.array(
-            [p.interval.low <= self.rate <= p.interval.high for p in self.ok], dtype=bool
-        )
+        def holds(point):
+            edge = point.interval.high if point.estimate < self.rate else point.interval.low
+            reach = math.hypot(edge - point.estimate, 1.96 * self.error * self.rate)
+            return abs(point.estimate - self.rate) <= reach
+
+        return np.array([holds(point) for point in self.ok], dtype=bool)
 
     @cached_property
     def errors(self):
         """In standard errors."""
-        return np.array([(p.estimate - self.rate) / p.standard_error for p in self.ok])
+        gaps = np.array([point.estimate - self.rate for point in self.ok])
+        return gaps / np.hypot([point.standard_error for point in self.ok], self.error * self.rate)
 
     @property
     def worst(self):
@@ -156,7 +170,7 @@ def over_seeds(case, seeds: Iterable[int], **overrides):
     def run(seed):
         return without_fits(case.run(seed=seed, **overrides))
 
-    return Seeds(case.rate, in_parallel(run, seeds))
+    return Seeds(case.rate, in_parallel(run, seeds), case.error)
 
 
 def rounded(count):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from benchmarks.short_codes import OWN, WORDS
+from benchmarks.short_codes import GOLAY, WORDS
 from isbench.proposals.sets import Sets
 from isbench.proposals.shifts import Shifts
 from tests.support import assert_right, model_of, point
@@ -59,7 +59,7 @@ def by_words(sigma, rows=4_000):
 
 def test_a_floor_through_fades_is_the_sum_over_its_codewords():
     """A repetition of the Golay code has 48 fades, and each of its lightest words 16 of them."""
-    generator = np.hstack([OWN["generator"]] * 2).tolist()
+    generator = np.hstack([GOLAY] * 2).tolist()
     system = {"kind": "block", "generator": generator, "order": 4, "fading": {"symbols": 1}}
     found = point(system, {"sigma": 0.3}, target={"precision": 0.05, "max_seconds": 300})
     assert_right(found, by_words(0.3), 0.01)

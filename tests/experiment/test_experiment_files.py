@@ -151,6 +151,8 @@ def test_any_bytes_give_an_experiment_error(here, content):
 def test_any_value_gives_a_result_or_an_experiment_error(config, data):
     keys = [key for key in flattened(tomllib.loads(config.read_text("utf-8"))) if key != "title"]
     key = data.draw(st.sampled_from([key for key in keys if not key.startswith("target")]))
+    first = {"sweep": {}, "expect": {}, **load(config).places[0].values}  # one point is enough
+    overrides = QUICK if key.startswith(("sweep", "expect")) else QUICK | first
     with contextlib.suppress(ExperimentError):
-        result = isbench.run(config, QUICK | {key: data.draw(ODD)})
+        result = isbench.run(config, overrides | {key: data.draw(ODD)})
         assert all(one.estimate is None or one.estimate > 0 for one in result.points)

@@ -8,7 +8,7 @@ from isbench.experiment.experiment import load
 from isbench.report.verdict import judge
 from tests.support import CONFIGS, assert_right
 
-# `make papers` runs every experiment as it is written; these are the ones that name a method.
+# `make papers` runs the experiments as they are written; these are the ones that name a method.
 WITH_A_METHOD = [path for path in sorted(CONFIGS.glob("*.toml")) if "[biasing]" in path.read_text()]
 
 
@@ -35,8 +35,9 @@ def test_a_small_calibration_meets_its_targets():
         "the papers' methods": ["counting", "sgd on diversity"],
         "Python models": ["python-hamming", "python-energy"],
     }
+    effort = replace(calibration.LONG, least=60, most=60)
     rows = [
-        calibration.calibrate(kind, name, (60, 60)) for kind, own in cases.items() for name in own
+        calibration.calibrate(kind, name, effort) for kind, own in cases.items() for name in own
     ]
     assert not [line for line in calibration.shortfalls(rows) if "intervals" in line]
     runs, ok, _, wrong, _ = calibration.totals(rows)
@@ -46,7 +47,8 @@ def test_a_small_calibration_meets_its_targets():
 def test_the_calibration_can_fail(monkeypatch):
     cases = calibration.CASES["built-in links"]
     monkeypatch.setitem(cases, "pam", replace(cases["pam"], rate=1.03 * cases["pam"].rate))
-    missed = calibration.shortfalls([calibration.calibrate("built-in links", "pam", (40, 40))])
+    effort = replace(calibration.LONG, least=40, most=40)
+    missed = calibration.shortfalls([calibration.calibrate("built-in links", "pam", effort)])
     assert any(line.startswith("pooled") for line in missed)
 
 
