@@ -105,6 +105,8 @@ class Model:
     slow: bool = False
     # How much quicker a decision is that does not fail, as where a decoder then stops early.
     plain_speed: int = 1
+    # A quicker function for a plain count, which has no use for margins.
+    counter: Callable[[Inputs, Ints], Outcome] | None = None
     warnings: tuple[str, ...] = ()
     # Warnings that it may not be the link that was meant, so that no rate of it is to be trusted.
     misgivings: tuple[str, ...] = ()

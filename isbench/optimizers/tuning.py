@@ -82,8 +82,10 @@ class Tuned:
         begun: tuple[RunSoFar, ...] = (),
     ) -> Estimate | None:
         """The final estimate. Nothing, if the budget allows none."""
-        found = self.found
-        draws = self.draws(until(budget.deadline, self.method.family.model), target.sections)
+        found, model = self.found, self.method.family.model
+        if self.method.plain and model.counter:
+            model = replace(model, function=model.counter)
+        draws = self.draws(until(budget.deadline, model), target.sections)
         if isinstance(draws, Islands):
             missed = found.missed or 0.0
             return IslandEstimator(draws, target, budget, stream, mapper, report, missed).run(begun)

@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 import pytest
 
+from isbench.coding.decoders import screening_loops
 from tests.support import model_of
 
 
@@ -74,6 +75,21 @@ def test_the_list_decoder_is_the_plain_one(size, crc):
     assert found.wrong[errors > 0].tolist() == [polar_word(u).tolist() for u in winners[errors > 0]]
     assert (found.detected.tolist(), found.marks.tolist()) == ((~passes).tolist(), left.tolist())
     assert found.margins == pytest.approx(margins, abs=1e-4)
+
+
+@pytest.mark.parametrize(("size", "sigma"), [(1, 0.7), (4, 0.6), (8, 0.8), (32, 1.0)])
+def test_a_count_screens_its_frames_and_decides_as_the_list_does(size, sigma):
+    system = {"kind": "polar", "length": 64, "information": 30, "crc": "crc6", "list": size}
+    model, ratios = model_of(system, {"sigma": 1}), noisy(20_003, 64, sigma)
+    ratios[::2] = np.round(2 * ratios[::2])  # with many ties
+    whole, screened = (
+        chain.decoder.decode(ratios, np.arange(len(ratios)))
+        for chain in (model.function, model.counter)
+    )
+    for name in ("errors", "wrong", "detected", "marks"):
+        assert np.array_equal(getattr(screened, name), getattr(whole, name))
+    doubts = screening_loops.in_doubt(ratios, model.function.decoder._program[0])
+    assert 0 < np.count_nonzero(whole.errors) <= doubts.sum() < len(ratios)
 
 
 def plain_osd(ratios, words, order):

@@ -18,13 +18,18 @@ from isbench.coding.decoders.decoder import Decoded
 # The steps of a walk over the code's tree: to a node's left child, to its right one, and back up;
 # a node whose bits are all frozen; and a free bit.
 LEFT, RIGHT, UP, FROZEN, FREE = range(5)
+LARGEST = 1e15  # ratio
 
 
 @dataclass(frozen=True, eq=False)
 class Cancellation:
     code: PolarCode
     paths: int
-    fair, graded, plain_speed = False, True, 1
+    fair, graded = False, True
+
+    @property
+    def plain_speed(self) -> int:
+        return 2 if self.paths > 1 else 1  # a count is `Screened`
 
     @property
     def counted_bits(self) -> int:
@@ -56,3 +61,21 @@ class Cancellation:
         rows = (0,) * max(group // WIDTH, 1)
         ratios = np.ascontiguousarray(ratios, dtype=np.float32)
         return Decoded(*cancellation_loops.decode(ratios, self._program, self.paths, group, rows))
+
+
+class Screened(Cancellation):
+    """The same decisions with no margins. Only the frames that might fail get the list."""
+
+    def decode(self, ratios: Floats, chance: Ints) -> Decoded:
+        from isbench.coding.decoders import screening_loops
+
+        ratios = np.ascontiguousarray(ratios, dtype=np.float32)
+        doubts = screening_loops.in_doubt(ratios, self._program[0])
+        some = super().decode(ratios[doubts], chance[doubts])
+
+        def of_all(values: Any) -> Any:
+            whole = np.zeros((doubts.size, *values.shape[1:]), dtype=values.dtype)
+            whole[doubts] = values
+            return whole
+
+        return Decoded(*map(of_all, (some.errors, some.wrong, some.detected, some.marks)))

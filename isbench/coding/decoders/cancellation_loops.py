@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from isbench.coding.decoders.cancellation import FROZEN, LEFT, RIGHT, UP
+from isbench.coding.decoders.cancellation import FROZEN, LARGEST, LEFT, RIGHT, UP
 from isbench.compiled.jit import borrowing, compiled, inlined
 from isbench.compiled.lanes import (
     WIDTH,
@@ -34,7 +34,6 @@ from isbench.compiled.lanes import (
 )
 
 _EMPTY = 1e30  # the metric of a slot with no path
-_LARGEST = 1e15  # ratio
 _CRC_ONE = 2.0**16  # what a 1 among the CRC's bits adds to a path's ones
 # The entries of `state`. From _SOURCES on there is one for each stage, and the metric, the ones,
 # the remainder and all of those follow a path from slot to slot.
@@ -257,6 +256,6 @@ def _spread_over_groups(ratios: Any, tables: Any, group: int, rows: Any) -> None
         tables[2][_MOVED * count, slot] = min(slot // group, frames - 1)
     owners = load(tables[2], _MOVED * count)
     for bit in range(length, 2 * length):
-        own = least(most(permuted(load(table, bit * count), owners), -_LARGEST), _LARGEST)
+        own = least(most(permuted(load(table, bit * count), owners), -LARGEST), LARGEST)
         for row in range(count):
             store(table, bit * count + row, own)

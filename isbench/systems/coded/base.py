@@ -95,6 +95,10 @@ class CodedLink(Link):
     @abstractmethod
     def built_in(self) -> Decoder: ...
 
+    def for_counting(self) -> Decoder | None:
+        """A form of the built-in decoder that gives no margins, and is quicker in true noise."""
+        return None
+
     @abstractmethod
     def encoding(self) -> Encoding: ...
 
@@ -142,6 +146,7 @@ class CodedLink(Link):
         chain = Chain(channel, matching, decoder, self.measure, self.runs_user_code)
         narrow = self._narrow(chain, channel, blocks[len(blocks) - self.runs_user_code :])
         chain = replace(chain, margins=narrow.by_margin or narrow.suggest is None)
+        quicker = None if self.runs_user_code else self.for_counting()
         return Model(
             tuple(blocks),
             chain,
@@ -153,6 +158,7 @@ class CodedLink(Link):
             label=label_of(self.decoder) if self.runs_user_code else None,
             slow=True,
             plain_speed=decoder.plain_speed,
+            counter=quicker and replace(chain, decoder=quicker),
         )
 
     def _words(self, sent: Bools, llr: Floats, decoded: Bools) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from isbench.arrays import Bools
 from isbench.coding.codes import polar
 from isbench.coding.codes.cyclic import CRCS
 from isbench.coding.codes.linear import LinearCode
-from isbench.coding.decoders.cancellation import Cancellation
+from isbench.coding.decoders.cancellation import Cancellation, Screened
 from isbench.coding.matching import RateMatching
 from isbench.errors import Refusal
 from isbench.spec import Count, Size, Word
@@ -95,6 +95,9 @@ class Polar(CodedLink):
 
     def built_in(self) -> Cancellation:
         return Cancellation(self.code, self.list)
+
+    def for_counting(self) -> Screened:
+        return Screened(self.code, self.list)
 
     def encoding(self) -> Encoding:
         code = LinearCode(self.code.generator)
