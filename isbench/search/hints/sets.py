@@ -15,7 +15,8 @@ from isbench.search.effort import Effort
 from isbench.search.fringe import Reach
 from isbench.search.hints import faults, shifting
 from isbench.search.hints.census import Census
-from isbench.search.hints.trials import BY_MARGIN, SLIGHT, Trial
+from isbench.search.hints.levels import SLIGHT
+from isbench.search.hints.trials import BY_MARGIN, Trial
 
 _UNMET = 0.05  # share of the sets' rate that may lie in those met once, at any precision
 # Beside splitting, shifts need this share of the rate, and at most this relative variance.

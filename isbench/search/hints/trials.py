@@ -15,11 +15,11 @@ from isbench.search.effort import Effort
 from isbench.search.fringe import Reach
 from isbench.search.heating import Heating
 from isbench.search.hints import fades, levels
+from isbench.search.hints.levels import SLIGHT
 from isbench.smc.island import Start
 from isbench.smc.paths import Deepening
 from isbench.smc.sampler import Run
 
-SLIGHT = 0.003  # share of the rate that plays no part
 BY_MARGIN = "Splitting on the decoder's margin, which falls toward every failure, answers for all."
 # Between a waterfall and a floor few lineages survive, and a small trial that shows this share of
 # the rate may have lost the most of it.
