@@ -24,7 +24,7 @@ LEAST_LINEAGES = 4.0
 # a further error, of this factor over their effective number to the power 1.5.
 _UNSEEN = 6.0
 # What an audit found is lost if it is so many times what the islands find, and their error.
-_FAR_LESS, _MATTERS = 4, 4
+_FAR_LESS, _MATTERS = 2.5, 4
 _USUAL_VARIANCE, _FEW = 0.5, 3  # of an island, for a forecast; and the islands that this is worth
 _PATIENCE = 4  # times the islands that met the precision, for doubtful ones to settle
 

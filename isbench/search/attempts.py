@@ -58,7 +58,7 @@ class Attempter(Refiner):
         share = expit(way.log_mass - self.cover.log_rate) if way.log_mass > -math.inf else 1
         most = COOLING_VARIATION if chains.loose.mean() > 0.5 else 5 * POOR
         if not way.variation * share**2 < most:
-            return Way(way.causes, way.log_mass, law=way.law), alone
+            return Way(way.causes, way.log_mass, law=way.law, new=way.new), alone
         return self._oblique(way) or way, alone
 
     def _oblique(self, way: Way) -> Way | None:
@@ -76,7 +76,11 @@ class Attempter(Refiner):
         # A trial that finds far less than the part does has gone astray itself.
         if log_missed < way.log_mass - math.log(2) or not matters(log_missed, cover, self.effort):
             return None
-        return Way(way.causes, max(failures.log_mass, way.log_mass), law=way.law, oblique=True)
+        log_mass = max(failures.log_mass, way.log_mass)
+        log_new = max(log_missed, way.log_gain)
+        return Way(
+            way.causes, log_mass, law=way.law, new=math.exp(log_new - log_mass), oblique=True
+        )
 
     def _weighs(self, way: Way) -> bool:
         """Whether it is worth more work: its weights are heavy beside the known ways', or it is

@@ -33,6 +33,7 @@ _UNEVEN_FIT = 15  # relative variance
 _NEW = 0.3  # share of its mass, below which a way is only the edge of known ones
 _NOTICED = 0.6  # chance that a probe in a new way is followed, since it may fail in a known one too
 _TRIAGE = 3  # cycles, in which most failures turn out to be of a known way
+_BARRED = 6  # cycles before those; fewer where failures are many, and one more would not be missed
 _FAULTS, _TAMED = 20, 0.75  # of a model in probes; and the factor on their heat after each
 _AWAY = 0.7  # share of plain draws, the furthest from the known ways, to which a margin may lead
 
@@ -140,7 +141,9 @@ class Audit:
             self.counted += rows * (len(own.base) + 1) / (count + 1)
             if len(own.base):
                 chains += Chains.at(space, own.softest_failures(space).failures, kind)
-        chains = chains.uncovered(cover, _TRIAGE * bool(cover.fitted))
+        if cover.fitted and len(chains):
+            barred = min(_BARRED, _BARRED * effort.chains // 2 // len(chains))
+            chains = chains.kept_from(cover, barred).uncovered(cover, _TRIAGE)
         chains = chains[space.rng.permutation(len(chains))]
         # What cooling answers for is found again and again, and a few chains show if there is more.
         followed = effort.chains // (1 + bool(cover.unfit))

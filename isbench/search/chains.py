@@ -180,6 +180,14 @@ class Chains:
         for _ in range(tries * (sites.count > 1)):
             self.exchange(sites, np.arange(sites.count))
 
+    def kept_from(self, cover: Cover, cycles: int) -> "Chains":
+        """After some cycles in which no chain may enter a known way. A probe is peeled to the very
+        brink of those, and its first steps would fall in and lose the way that it has met."""
+        barred = replace(self, region=cover.bar)
+        for _ in range(cycles):
+            barred.cycle()
+        return replace(barred, region=self.region)
+
     def uncovered(self, cover: Cover, cycles: int) -> "Chains":
         """Moves on, and drops each chain that has lately been well covered. One that is so only
         half of the time is of a way that is half missed."""

@@ -15,7 +15,8 @@ class Effort:
 
     # The audit makes at least so many probes, and more while planted ways ask for them.
     probes: tuple[int, int] = (20_000, 150_000)
-    behind_a_way: int = 600_000  # at most, for one that is planted on a known way's own inputs
+    behind_a_way: int = 1_000_000  # at most, for one that is planted on a known way's own inputs
+    in_a_crowd: int = 600_000  # and for a long burst, where the link has many slight ways
     shortcut: int = 6_000  # probes, where derivatives have given the proposal
     carried: int = 2_000  # and where a quieter point has, whose audit was whole
     batch: tuple[int, int] = (500, 4_000)  # of probes: after a find, and at most
@@ -46,5 +47,9 @@ class Effort:
 
     def brief(self, probes: int) -> "Effort":
         return replace(
-            self, probes=(probes, probes), behind_a_way=probes, batch=(self.carried, self.carried)
+            self,
+            probes=(probes, probes),
+            batch=(self.carried, self.carried),
+            behind_a_way=probes,
+            in_a_crowd=probes,
         )

@@ -214,7 +214,9 @@ class Power:
         wants = [(one, slight, min(2 * least, most), _POWER) for one in self._at_random]
         wants += [(one, heavy, most, _POWER) for one in self._at_random]
         wants += [
-            (one, slight if one.kind.anywhere else heavy, effort.behind_a_way, _SOUGHT)
+            (one, slight, effort.in_a_crowd, _SOUGHT)
+            if one.kind.anywhere
+            else (one, heavy, effort.behind_a_way, _SOUGHT)
             for one in self._beside.values()
         ]
         probes = (
