@@ -14,6 +14,7 @@ from isbench.proposals.faces import Faces
 from isbench.proposals.product import Product
 from isbench.search import probes
 from isbench.search.audit import Audit
+from isbench.search.chains import Chains
 from isbench.search.effort import Effort
 from isbench.search.fringe import Reach
 from isbench.search.ways import Cover, Way
@@ -124,3 +125,35 @@ def test_narrow_ways_that_probes_never_meet_again_were_met_by_luck():
         audit.note([way], cover := cover + way)
     assert audit.strays(cover) is None
     assert audit.lucky
+
+
+def test_a_failure_at_the_brink_of_a_known_way_is_not_lost_in_it():
+    """Peeling leaves a probe just inside a known energy, where it meets a plane."""
+    energy = stats.chi2.isf(1e-13, 36)
+
+    class Shell(Cover):
+        def bar(self, normals):
+            return np.where((normals**2).sum(axis=1) > energy, 10.0, -10.0)
+
+    def fails(x):
+        return ((x * x).sum(axis=1) > energy) | (x.sum(axis=1) > 6 * 7.4)
+
+    space, cover = space_of(fails, [{"name": "x", "size": 36, "sigma": 1.0}]), Shell()
+    across = space.rng.standard_normal((200, 36))
+    across -= across.mean(axis=1, keepdims=True)
+    across *= np.sqrt(energy - 2 - 7.5**2) / np.linalg.norm(across, axis=1, keepdims=True)
+    plain, barred = (
+        Chains.at(space, space.at(across + 7.5 / 6), "loud").kept_from(cover, cycles)
+        for cycles in (0, 6)
+    )
+    plain, barred = (one.uncovered(cover, 3).settled(cover, Effort(0.1)) for one in (plain, barred))
+    assert len(plain) < 120 < 170 < len(barred)
+
+
+def test_a_crowd_of_slight_ways_widens_the_interval(monkeypatch):
+    system = {"kind": "python", "returns": "score", "function": plane}
+    plain = point(system, BLOCKS, target={"precision": 0.05})
+    monkeypatch.setattr(Cover, "crowded", True)
+    crowded = point(system, BLOCKS, target={"precision": 0.05})
+    assert plain.diagnostics["missed_share"] < 0.002 < crowded.diagnostics["missed_share"]
+    assert crowded.standard_error > crowded.diagnostics["missed_share"] * crowded.estimate

@@ -8,9 +8,10 @@ from scipy.special import expit, log_ndtr
 from isbench.arrays import Bools, Floats, Ints, log_sum_exp, normalized
 from isbench.model.narrow import NarrowWays
 from isbench.model.space import Space
+from isbench.proposals.part import Law
 from isbench.proposals.sets import Sets, causes_of, own_causes, that_fail
 from isbench.proposals.shifts import Shifts
-from isbench.search.ways import measure
+from isbench.search.ways import Measured, measure
 
 _LARGEST = 24  # set that is asked for
 # The further sets are many more, and other noise helps them more. So the first batches keep those
@@ -64,15 +65,18 @@ class Census:
     def _added_by_those_met_once(self) -> float:
         """The share of the rate in the failures that their shifts draw more often than the others'
         do. Other noise helps some sets decades more than others, which no distance shows."""
-        once, space = self._own & (self.sightings == 1), self.space
-        if once.all() or not once.any():
+        once, often, space = self._own & (self.sightings == 1), self.sightings > 1, self.space
+        if not (once.any() and often.any()):
             return 1.0
-        new, old = (self._shifts(np.flatnonzero(own)).law(space.model) for own in (once, ~once))
+        new, old = (self._shifts(np.flatnonzero(own)).law(space.model) for own in (once, often))
 
-        def theirs(normals: Floats) -> Floats:
-            return np.where(new.log_ratio(normals) > old.log_ratio(normals), -np.inf, np.inf)
+        def side(own: Law, other: Law) -> Measured:
+            def region(normals: Floats) -> Floats:
+                return np.where(own.log_ratio(normals) > other.log_ratio(normals), -np.inf, np.inf)
 
-        added, known = measure(space, new, _DRAWS, region=theirs), measure(space, old, _DRAWS)
+            return measure(space, own, _DRAWS, region=region)
+
+        added, known = side(new, old), side(old, new)
         seen = added.cloud is not None and known.cloud is not None
         return float(expit(added.log_rate - known.log_rate)) if seen else 1.0
 

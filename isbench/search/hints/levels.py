@@ -54,9 +54,9 @@ def frozen(first: Run, beside: Reach | None = None, missed: float = 0) -> Schedu
     """`beside` a blend that is known to miss some share of the rate, it is sized for that share."""
     island, share = first.island, 1.0
     assert island.chains
-    brink = any(0 < level < _BRINK for level, *_ in first.steps)
-    steep = brink or island.log_mass < -_FALL * len(first.steps) - 0.5
-    if beside is not None and not brink:
+    steep = island.log_mass < -_FALL * len(first.steps) - 0.5
+    steep |= any(0 < level < _BRINK for level, *_ in first.steps)
+    if beside is not None:
         seen = max(missed, beside.verdict(island.failures).missed)
         if not steep or (seen <= SLIGHT and _leaves_nothing(beside)):
             share = seen
