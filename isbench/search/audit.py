@@ -99,10 +99,10 @@ class Audit:
                 if way.few <= _FEW and way.new > 1 - _NEW and way.met_by not in probes.FROM_KNOWN:
                     self._narrow[way] = drawn + min(_PATIENCE * drawn, most)
 
-    @property
-    def lucky(self) -> bool:
-        """Whether several ways were hardly met again. Then more are unmet (Good and Turing)."""
-        return len(self._seldom) > 1
+    def was_lucky(self, cover: Cover) -> bool:
+        """Whether several ways were hardly met again. Then more are unmet (Good and Turing). In a
+        crowd of ways, even one is likely to have kin, unless those are its images."""
+        return len(self._seldom) > 1 or (cover.crowded and any(w.fixed for w in self._seldom))
 
     @property
     def _seldom(self) -> list[Way]:
@@ -114,7 +114,7 @@ class Audit:
             return probes.shared_out(self._batch)
         if self.owed:
             return {kind: min(owed, self._batch) for kind, owed in self.owed.items()}
-        longer = _SILENCE if self.lucky else 1  # rather than give up
+        longer = _SILENCE if self.was_lucky(cover) else 1  # rather than give up
         seldom = (w for w in self._seldom if self.drawn[w.met_by] < longer * self._narrow[w])
         kinds = {way.met_by for way in seldom}
         kinds = kinds or self.power.wanted(cover, spent, self.effort)

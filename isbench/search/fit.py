@@ -53,7 +53,9 @@ class Fitter(Attempter):
             parted |= {key} if alone and not again else set()
             few = float(np.median((chains.causes & self.space.noise)[members].sum(axis=1)))
             log_score = way.log_score if way.part else chains.points.log_scores[members].max()
-            way = replace(way, met_by=str(chains.origins[0]), few=few, log_score=log_score)
+            way = replace(
+                way, met_by=str(chains.origins[0]), few=few, log_score=log_score, fixed=images.fixed
+            )
             if not (self.cover.crowded and way.new < _FUTILE):
                 self._join(way, chains[members])
             leader = chains[:1].uncovered(self.cover, 4) if way.part and not alone else chains[:0]

@@ -40,6 +40,11 @@ class Images:
         return [self.event]
 
     @property
+    def fixed(self) -> bool:
+        """Whether the failure is known at this place only."""
+        return self.alike.size <= self.few and (self.event is None or self.event.lags.size == 1)
+
+    @property
     def unmoved(self) -> "Images":
         """With no cause that moves by itself."""
         return replace(self, alike=self.alike[:0], inputs=self.causes)

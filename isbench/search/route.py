@@ -108,9 +108,9 @@ class Route:
             if unfit - set(fitter.cover.unfit):
                 audit.begin_again()  # the failures that it left to cooling may be of other ways
             self._count_if_under(_REST_OF_THE_ROUTE)
-        if audit.lucky:
+        if audit.was_lucky(fitter.cover):
             return self._doubtful(
-                "several narrow ways to fail were met by luck, and more like them may be unmet"
+                "a narrow way to fail was met only by luck, and more like it may be unmet"
             )
         return self._finished("exploration", self._spent, self._power)
 

@@ -100,6 +100,7 @@ class Way:
     met_by: str = ""  # the kind of probe
     few: float = 0.0  # the inputs that one of its failures depends on, typically
     log_score: float = 0.0  # of one of them, typically
+    fixed: bool = False  # it has no images at other places
     oblique: bool = False  # a fade of which chains see only a small part
 
     @property

@@ -61,7 +61,7 @@ def test_a_whole_cover_passes_with_a_stated_power():
     assert audit.left == 1
     assert audit.power.statement(cover) == "The audit could have missed a further way to fail."
     assert audit.strays(cover) is None
-    assert (audit.left, audit.lucky) == (0, False)
+    assert (audit.left, audit.was_lucky(cover)) == (0, False)
     assert "with 1 % of the rate, if it were a peak, " in audit.power.statement(cover)
 
 
@@ -112,19 +112,31 @@ def test_a_burst_that_one_peak_sets_off_is_met_among_pairs_of_peaks():
     assert len(failures) < 2_000
 
 
-def test_narrow_ways_that_probes_never_meet_again_were_met_by_luck():
+@pytest.mark.parametrize(
+    ("signs", "crowded", "fixed", "lucky"),
+    [
+        ((-1, 1), False, False, True),
+        ((1,), False, True, False),
+        ((1,), True, True, True),
+        ((1,), True, False, False),
+    ],
+)
+def test_narrow_ways_that_probes_never_meet_again_were_met_by_luck(
+    signs, crowded, fixed, lucky, monkeypatch
+):
     space, cover = knowing_the_plane(plane)
     audit = Audit(space, Effort(0.01))
     assert audit.strays(cover) is None
-    for sign in (-1, 1):  # each needs 20 inputs within a narrow range
+    for sign in signs:  # each needs 20 inputs within a narrow range
         normals = sign * space.rng.uniform(1, 1.5, (400, 36))
         causes = (np.arange(36) > 3) & space.noise
         cloud = Cloud.of(Points(normals, *np.zeros((2, 400))), space, causes)
         way = Way.known(Product.apart(causes, cloud), space, 0.0)
-        way = replace(way, log_mass=cover.log_rate - 3, met_by="loud", few=1)
+        way = replace(way, log_mass=cover.log_rate - 3, met_by="loud", few=1, fixed=fixed)
         audit.note([way], cover := cover + way)
     assert audit.strays(cover) is None
-    assert audit.lucky
+    monkeypatch.setattr(Cover, "crowded", crowded)
+    assert audit.was_lucky(cover) == lucky
 
 
 def test_a_failure_at_the_brink_of_a_known_way_is_not_lost_in_it():
