@@ -135,7 +135,7 @@ def test_narrow_ways_that_probes_never_meet_again_were_met_by_luck(
         way = replace(way, log_mass=cover.log_rate - 3, met_by="loud", few=1, fixed=fixed)
         audit.note([way], cover := cover + way)
     assert audit.strays(cover) is None
-    monkeypatch.setattr(Cover, "crowded", crowded)
+    monkeypatch.setattr(Cover, "crowded", property(lambda cover: crowded))
     assert audit.was_lucky(cover) == lucky
 
 
