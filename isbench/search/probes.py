@@ -181,11 +181,14 @@ def _images(draws: _Draws) -> Probes:
 
 
 def mirrored(space: Space, normals: Floats) -> Floats:
-    """Each with the signs of some blocks changed, or as its complex conjugate."""
+    """Each with the signs of some blocks changed, or as its complex conjugate. The faded inputs
+    may change signs too, since gains need not have a block of their own."""
     model, rng = space.model, space.rng
     signs = rng.choice([-1, 1], (len(normals), len(model.blocks)))
     odd = (np.arange(space.size) - model.per_input([own.start for own in model.columns])) % 2
     conjugates = np.where(rng.random((len(normals), 1)) < 0.3, 1 - 2 * odd, 1)
+    levels = rng.uniform(-1, 0.6, (len(normals), 1))
+    normals = np.where(space.noise & (np.abs(normals) < levels), -normals, normals)
     return normals * conjugates * np.repeat(signs, [block.size for block in model.blocks], axis=1)
 
 
