@@ -132,7 +132,7 @@ def test_models_of_one_name_in_two_folders_stay_apart(here):
     assert set(first.files) == {"link.py", "levels.py"}
 
 
-QUICK = {"target": {"max_decisions": 4_000}}
+QUICK = {"target": {"max_decisions": 4_000, "max_seconds": 5}}
 ODD = st.sampled_from(
     [0, -1, 1, 2, 0.5, 1e-90, 1e90, 10**30, True, "", "all", "auto", [], [0], [1, -1], [[1]], {}]
 )

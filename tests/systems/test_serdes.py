@@ -8,6 +8,7 @@ import isbench
 from benchmarks import exact
 from isbench.noise.gaussian import Gaussian
 from isbench.systems.serdes.bursts.outlook import Outlook
+from isbench.systems.serdes.guided.statistics import Statistics
 from isbench.systems.serdes.line import minimum_phase
 from isbench.systems.serdes.pulse import Pulse
 from tests.support import COUNTING, assert_agree, assert_right, model_of, point
@@ -232,3 +233,9 @@ def test_a_mistake_is_named(keys, complaint):
 def test_a_receivers_gain_raises_the_noise_with_the_signal(noise):
     level = {"kind": noise, "sigma": 0.2}
     assert_agree(point({"kind": "pam", "rx_ffe": [0, -2]}, level), point({"kind": "pam"}, level))
+
+
+def test_slight_noise_is_not_lost_by_rounding_beside_the_interference():
+    system = BURSTY | {"channel": [1, 0.7, 0.1], "amplitude": 1e12}
+    sequence = model_of(system, {"sigma": 0.1}).function
+    assert Statistics(sequence).noise == pytest.approx(0.1)

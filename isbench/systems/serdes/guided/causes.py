@@ -1,7 +1,5 @@
 """From trials' errors to inputs that cause exactly those: the data and jitter, then the noise."""
 
-import math
-
 import numpy as np
 from numpy.random import Generator
 from scipy.special import ndtr
@@ -111,7 +109,7 @@ class Guided:
     def _in_danger(self, samples: Floats, bounds: Floats) -> list[Goal]:
         """A slicer's decisions, right or wrong, that the noise may well take out of bounds."""
         below, above = bounds[0] - samples, samples - bounds[1]
-        noise = math.sqrt(self.statistics.deviation**2 - self.statistics.residue)
+        noise = self.statistics.noise
         return [
             Goal(t, np.ones(1), bounds[0, t])
             if below[t] > above[t]

@@ -186,9 +186,14 @@ class Statistics:
         return float(own @ own * self.power + rough)
 
     @cached_property
+    def noise(self) -> float:
+        """The deviation that the noise alone gives a slicer."""
+        return float(np.linalg.norm(np.convolve(self.filter, self.colour)))
+
+    @cached_property
     def deviation(self) -> float:
         """Of all that a slicer sees beside its level."""
-        return float(np.sqrt(self.residue + (np.convolve(self.filter, self.colour) ** 2).sum()))
+        return float(np.sqrt(self.residue + self.noise**2))
 
     def variance(self, goal: Goal) -> float:
         """Of all but the symbols' own part."""
