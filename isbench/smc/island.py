@@ -164,7 +164,7 @@ class Island:
         rng, points, (propose, inputs) = self.space.rng, self.particles, self._moves[number]
         scales = self.path.scales(points.normals, self.heat, rng)[..., inputs]
         # Separate ways to fail want different sizes, so each particle draws its own.
-        sizes = size * np.exp(rng.uniform(-0.7, 0.7, (len(points), 1)))
+        sizes = size * np.exp(rng.uniform(*self.path.log_sizes, (len(points), 1)))
         plain, centre = points.normals[:, inputs] / scales, self.path.centre(self.heat)
         normals, log_ratios = propose(
             plain if centre is None else plain - centre[inputs], sizes, rng

@@ -16,6 +16,8 @@ from isbench.model.space import Points, Space
 # Of a fade's normal score, for each neper of the noise. A Rayleigh gain then falls about twice as
 # fast as the noise grows, which is near the likeliest way for a frame to lose its capacity.
 _DRIFT = 4.0
+# Of quiet inputs in a step. From √2 the weights may have no variance, however even they look.
+_WIDENING = 1.25
 
 
 class Path(ABC):
@@ -24,6 +26,7 @@ class Path(ABC):
     first: float
     carries = False  # whether a step may scale the particles with the noise
     waste_free = False  # whether every state of a few long chains is kept, or the last of many
+    log_sizes = -0.7, 0.7  # the range of a particle's own factor on the size of a move
 
     @abstractmethod
     def log_factor(self, points: Points, heat: float) -> Floats: ...
@@ -57,6 +60,8 @@ class Tempering(Path):
 
     def __init__(self, inputs: Bools, scale: float) -> None:
         self.inputs, self.scale = inputs, scale
+        if scale < 1:  # some fades are far thinner than others, and die out unless they can move
+            self.log_sizes = -4.0, 1.0
 
     def log_factor(self, points: Points, heat: float) -> Floats:
         failing = points.log_scores > -np.inf
@@ -93,9 +98,10 @@ class Tempering(Path):
             uneven = effective_count(normalized(logs)) < len(points) * np.exp(-(spread**2))
             return uneven or logs.std() > 2 * spread
 
+        least = max(heat + math.log(_WIDENING, self.scale), 0.0) if self.scale < 1 else 0.0
         if not too_far(np.zeros(())):
-            return 0.0
-        return heat * (1 - float(np.exp(bisect(too_far, -20.0, 0.0, steps=9))))
+            return least
+        return max(heat * (1 - float(np.exp(bisect(too_far, -20.0, 0.0, steps=9)))), least)
 
 
 class Deepening(Tempering):

@@ -38,6 +38,12 @@ def test_the_images_of_a_failure_include(space, image):
     assert image in probes.images(space, np.tile(np.arange(1.0, 10), (2_000, 1))).tolist()
 
 
+def test_faded_gains_change_their_signs_apart_from_the_noise_in_their_block(space):
+    failure = np.array([1, 1, 1, 0.01, -0.02, 0.01, 2, -3, 2])
+    image = failure * [-1, -1, -1, -1, -1, -1, 1, 1, 1]
+    assert image.tolist() in probes.mirrored(space, np.tile(failure, (500, 1))).tolist()
+
+
 @given(st.sets(st.integers(0, 199), min_size=1, max_size=8))
 def test_a_loud_failure_is_shrunk_to_its_causes(causes):
     own, block = sorted(causes), {"name": "x", "size": 200, "sigma": 1.0}
