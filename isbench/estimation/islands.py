@@ -26,6 +26,8 @@ _UNSEEN = 6.0
 # What an audit found is lost if it is so many times what the islands find, and their error.
 _FAR_LESS, _MATTERS = 2.5, 4
 _USUAL_VARIANCE, _FEW = 0.5, 3  # of an island, for a forecast; and the islands that this is worth
+# Of a run in one round, at most. An error that one island dominates falls faster than is forecast.
+_GROWTH = 1.5
 _PATIENCE = 4  # times the islands that met the precision, for doubtful ones to settle
 
 
@@ -109,7 +111,7 @@ class IslandEstimator:
         if ratio <= 1:
             uneven = _uneven(so_far.tally) and done < _PATIENCE * precise_at
             return done // 2 if uneven else 0
-        return max(math.ceil(done * (min(1.1 * ratio, 2) - 1)), 4)
+        return max(math.ceil(done * (min(1.1 * ratio, _GROWTH) - 1)), 4)
 
 
 def _masses(cooled: list[Cooled]) -> Floats:

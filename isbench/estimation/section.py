@@ -147,13 +147,14 @@ def at_best_limit(sections: Sequence[Section]) -> list[Cooled]:
 
 
 def best_limit(sections: Sequence[Section]) -> int:
-    """The limit grows with the run, as the weight does that the proposal's draws can bear. A still
-    higher one is taken if the proposal finds clearly more up to it than cooling does.
+    """The limit grows as the root of the run's length. Were it to keep pace, one draw at the limit
+    would always be the same share of the estimate, and the error would stop falling. A still higher
+    one is taken if the proposal finds clearly more up to it than cooling does.
 
     Both estimate the mass between any two limits, and each is mostly too low where it is poor.
     Cooling can be blind, as on a code's deep floor, and would lose all that heavier draws show.
     """
-    earned = math.log(max(len(sections) / LEAST_ISLANDS, 1))
+    earned = math.log(max(len(sections) / LEAST_ISLANDS, 1)) / 2
     least = int(np.searchsorted(_RAISES[: len(sections[0])], earned, side="right")) - 1
     sections = [section[least:] for section in sections]
     logs = np.array([[one.log_masses[None] for one in section] for section in sections])

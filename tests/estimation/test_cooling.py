@@ -80,9 +80,9 @@ def test_heavy_draws_overrule_cooling_only_if_luck_cannot_explain_them(drawn, ra
     assert at_best_limit(sections) == [section[raised] for section in sections]
 
 
-def test_the_limit_rises_as_the_run_grows():
+def test_the_limit_rises_as_the_root_of_the_run():
     section = [Cooled({None: 0.0}, {}, 0.5, 0.5, 5.0, 1, 1, True)] * 9
-    assert [best_limit([section] * count) for count in (20, 39, 45, 100)] == [0, 0, 1, 2]
+    assert [best_limit([section] * count) for count in (20, 79, 90, 400)] == [0, 0, 1, 2]
 
 
 def test_a_run_that_is_cut_while_it_makes_sure_is_not_called_short_of_its_precision():
