@@ -158,7 +158,7 @@ class CodedLink(Link):
             label=label_of(self.decoder) if self.runs_user_code else None,
             slow=True,
             plain_speed=decoder.plain_speed,
-            counter=quicker and replace(chain, decoder=quicker),
+            counter=replace(chain, decoder=quicker) if quicker else None,
         )
 
     def _words(self, sent: Bools, llr: Floats, decoded: Bools) -> dict[str, Any]:
