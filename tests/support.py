@@ -39,9 +39,12 @@ def model_of(system, noise):
     return load({"system": system, "noise": noise}).settings(0).model()
 
 
-def space_of(fails, blocks):
-    """A function that says right or wrong, as the search sees it."""
-    model = model_of({"kind": "python", "function": fails, "returns": "score"}, blocks)
+def space_of(fails, blocks, returns="score"):
+    """A Python function as the search sees it. By default it says right or wrong."""
+    return space_for(model_of({"kind": "python", "function": fails, "returns": returns}, blocks))
+
+
+def space_for(model):
     rng = np.random.default_rng(0)
     return Space(model, lambda model, inputs, strata: model.evaluate(inputs, strata, rng), rng)
 

@@ -3,16 +3,15 @@
 import numpy as np
 
 from isbench.experiment.experiment import load
-from isbench.model.space import Space
 from isbench.proposals.sets import Sets
 from isbench.search.hints.census import Census
-from tests.support import CONFIGS
+from tests.support import CONFIGS, space_for
 
 
 def test_the_share_of_the_sets_met_once_is_measured_by_their_failures():
-    model, rng = load(CONFIGS / "ldpc-tanner.toml").settings(2).model(), np.random.default_rng(0)
-    census = Census(Space(model, lambda own, *batch: own.evaluate(*batch, rng), rng), model.narrow)
-    census.meet(Sets.of(model.narrow.suggest(10, rng)), 24)
+    model = load(CONFIGS / "ldpc-tanner.toml").settings(2).model()
+    census = Census(space_for(model), model.narrow)
+    census.meet(Sets.of(model.narrow.suggest(10, census.space.rng)), 24)
     near = census.squares < np.median(census.squares)
     shares = []
     for once in (near, ~near):

@@ -4,12 +4,13 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from isbench.model.space import Points, Space
+from isbench.model.space import Points
 from isbench.smc import sampler
 from isbench.smc.island import Island, Start
 from isbench.smc.paths import SparseTempering, Splitting, Tempering
-from tests.support import model_of
+from tests.support import space_of
 
+BLOCKS = [{"name": "x", "size": 6, "sigma": 1.0}]
 EVERY = np.ones(6, dtype=bool)
 
 
@@ -19,10 +20,7 @@ EVERY = np.ones(6, dtype=bool)
     ids=lambda path: type(path).__name__,
 )
 def test_the_mean_mass_is_the_rate(path):
-    system = {"kind": "python", "function": lambda x: 4.5 - x[:, :2].max(axis=1)}
-    model = model_of(system, [{"name": "x", "size": 6, "sigma": 1.0}])
-    rng = np.random.default_rng(0)
-    space = Space(model, lambda model, inputs, strata: model.evaluate(inputs, strata, rng), rng)
+    space = space_of(lambda x: 4.5 - x[:, :2].max(axis=1), BLOCKS, "margin")
     start = Start.drawn(space, path, 2_000, None)
     schedule = sampler.run(space, path, None, start, sampler.Pace(256, 7, 1.0)).schedule(256)
     masses = np.exp([sampler.follow(space, schedule, None).log_mass for _ in range(100)])
@@ -38,10 +36,7 @@ def test_quiet_inputs_widen_in_steps_whose_weights_have_a_variance():
 
 def test_thin_fades_move_too_at_a_size_that_suits_thick_ones():
     """Two inputs are large, and all but equal. Only a fine step leaves them so."""
-    system = {"kind": "python", "function": lambda x: np.abs(x[:, 0] - x[:, 1]) - 1e-5}
-    model = model_of(system, [{"name": "x", "size": 6, "sigma": 1.0}])
-    rng = np.random.default_rng(0)
-    space = Space(model, lambda model, inputs, strata: model.evaluate(inputs, strata, rng), rng)
+    space = space_of(lambda x: np.abs(x[:, 0] - x[:, 1]) - 1e-5, BLOCKS, "margin")
     start = Start(space.at(np.full((2_000, 6), 0.01)), np.zeros(2_000))
     island, accepted = Island(space, Tempering(EVERY, 0.01), None, start, 2_000), []
     island.rejuvenate([(0, 0.03)], accepted.append)
