@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.random import Generator
 from scipy.sparse import csr_array
 from scipy.special import ndtri
 
@@ -43,6 +44,13 @@ class Sets:
     def leaning(self, narrow: NarrowWays) -> "Sets":
         """With each input pushed as hard as it needs."""
         return self if narrow.leanings is None else self.with_shapes(narrow.leanings[self.inputs])
+
+    def thinned(self, share: float, rng: Generator) -> "Sets":
+        """With each input kept by that chance, and at least one of each set."""
+        kept = rng.random(self.inputs.size) < share
+        kept[self.starts[:-1]] |= np.bincount(self.owners, kept) == 0
+        sizes = np.bincount(self.owners[kept])
+        return Sets(sizes, self.inputs[kept], self.shapes).with_shapes(self.shapes[kept])
 
     def __len__(self) -> int:
         return self.sizes.size

@@ -24,8 +24,8 @@ from isbench.proposals.sets import Sets, among_sets, causes_of, like_failures, t
 from isbench.spec import Flag, Indices, Numbers, Positive, Real
 
 # Inputs of all images of all sets: the density costs as many additions, and should cost no more
-# than a failure does. Codewords need so few draws that theirs may.
-_MOST_ENTRIES, _ENTRIES_PER_INPUT, _OF_WORDS = 1_500_000, 2_500, 6_000_000
+# than a few failures do. Codewords need so few draws that theirs may. Images of scores are stored.
+_MOST_ENTRIES, _ENTRIES_PER_INPUT, _OF_WORDS, _OF_SCORES = 16_000_000, 2_500, 6_000_000, 1_500_000
 _DECODED, _COPIED = 200, 60  # of the heaviest failures: whose causes are tried; and whose shapes
 _NEW_CHANCE = 3e-4
 _PRIOR_FAILURES = 3.0  # that a set's first shift counts as
@@ -35,11 +35,24 @@ _DEEPER = 1.12
 _START_POWER, _START_DEPTH = 0.6, 0.85  # the other inputs help, so less will do than alone
 
 
+_Tables = tuple[tuple[Ints, Ints, Floats, Floats], Ints]
+
+
+def _tables(
+    starts: Ints, inputs: Ints, shifts: Floats, constants: Floats, symmetries: Ints
+) -> _Tables:
+    """As the compiled density takes them."""
+    places = starts.astype(np.uint32), inputs.astype(np.uint32)
+    values = shifts.astype(np.float32), constants.astype(np.float32)
+    return (*places, *values), np.ascontiguousarray(symmetries.T, np.uint32)
+
+
 @dataclass(frozen=True, eq=False)
 class _ShiftsLaw:
     size: int  # of the first block
     others: int
-    images: Sets
+    sets: Sets
+    symmetries: Ints
     shifts: Floats
     chances: Floats
     mean: float
@@ -47,8 +60,10 @@ class _ShiftsLaw:
 
     def sample(self, count: int, rng: Generator) -> Floats:
         picks = picked(self.chances, count, rng)
-        normals, own = rng.standard_normal((count, self.size)), self.images[picks]
-        normals[own.owners, own.inputs] += self.shifts[picks][own.owners] * own.shapes
+        normals, own = rng.standard_normal((count, self.size)), self.sets[picks]
+        images = rng.integers(len(self.symmetries), size=count)
+        places = self.symmetries[images[own.owners], own.inputs]
+        normals[own.owners, places] += self.shifts[picks][own.owners] * own.shapes
         normals *= self.scale
         normals += self.mean
         if self.others:
@@ -56,12 +71,11 @@ class _ShiftsLaw:
         return normals
 
     @cached_property
-    def _tables(self) -> tuple[tuple[Ints, Ints, Floats], Floats]:
-        own = self.images
-        constants = np.log(self.chances) - own.sizes * self.shifts**2 / 2
-        shifts = (self.shifts[own.owners] * own.shapes).astype(np.float32)
-        sets = own.starts.astype(np.uint32), own.inputs.astype(np.uint32), shifts
-        return sets, constants.astype(np.float32)
+    def _tables(self) -> _Tables:
+        own = self.sets
+        constants = np.log(self.chances / len(self.symmetries)) - own.sizes * self.shifts**2 / 2
+        shifts = self.shifts[own.owners] * own.shapes
+        return _tables(own.starts, own.inputs, shifts, constants, self.symmetries)
 
     def sums(self, normals: Floats, counts: Floats) -> tuple[Floats, Floats, Floats]:
         from isbench.compiled import sparse
@@ -80,14 +94,15 @@ class _ThroughScores:
     """The same pushes, on scores that each stand for several inputs."""
 
     def __init__(self, law: _ShiftsLaw, through: Scores, size: int) -> None:
-        self.images, tilts = law.images.tilted(law.shifts, through)
-        owners = self.images.owners
-        self.through, self.size, self.chances = through, size, law.chances
+        count, images = len(law.symmetries), law.sets.images(law.symmetries)
+        self.images, tilts = images.tilted(np.tile(law.shifts, count), through)
+        owners, self.chances = self.images.owners, np.tile(law.chances / count, count)
+        self.through, self.size = through, size
         used = tilts.slopes != 0
-        starts = np.append(0, np.bincount(owners, used.sum(axis=1)).cumsum()).astype(np.uint32)
-        sets = starts, tilts.terms[used].astype(np.uint32), tilts.slopes[used].astype(np.float32)
-        constants = np.log(law.chances) - np.bincount(owners, tilts.cumulants)
-        self._tables = sets, constants.astype(np.float32)
+        starts = np.append(0, np.bincount(owners, used.sum(axis=1)).cumsum())
+        constants: Floats = np.log(self.chances) - np.bincount(owners, tilts.cumulants)
+        in_place = np.arange(tilts.terms.max() + 1)[None]
+        self._tables = _tables(starts, tilts.terms[used], tilts.slopes[used], constants, in_place)
 
     def sample(self, count: int, rng: Generator) -> Floats:
         own = self.images[picked(self.chances, count, rng)]
@@ -129,6 +144,11 @@ class Shifts(Part):
         shapes = np.ones(self.inputs.size) if self.shapes is None else self.shapes
         return Sets(self.sizes, self.inputs, shapes)
 
+    @property
+    def distance(self) -> float:
+        """Of the mean shift, with its sign."""
+        return float(np.average(self.shifts * np.sqrt(self.sizes), weights=self.chances))
+
     def law(self, model: Model) -> Law:
         if (narrow := model.narrow) and narrow.scores and narrow.stand_in:
             return _ThroughScores(self._law(narrow.stand_in), narrow.scores, model.size)
@@ -142,10 +162,8 @@ class Shifts(Part):
         if self.chances.min() <= 0:
             raise misfit("parts")
         symmetries = model.narrow.symmetries[: 1 if self.alone else None]
-        count, images = len(symmetries), self.sets.images(symmetries)
-        chances = np.tile(self.chances / self.chances.sum() / count, count)
-        shifts = np.tile(self.shifts, count)
-        return _ShiftsLaw(size, model.size - size, images, shifts, chances, self.mean, self.scale)
+        own = self.sets, symmetries, self.shifts, self.chances / self.chances.sum()
+        return _ShiftsLaw(size, model.size - size, *own, self.mean, self.scale)
 
     @classmethod
     def in_place(cls, sets: Sets, shifts: Floats, chances: Floats) -> "Shifts":
@@ -165,7 +183,8 @@ class Shifts(Part):
         assert model.narrow is not None
         order = np.argsort(-chances, kind="stable")
         entries = sets.sizes[order].cumsum() * len(model.narrow.symmetries)
-        most = min(_MOST_ENTRIES, _ENTRIES_PER_INPUT * model.blocks[0].size)
+        most = _OF_SCORES if model.narrow.scores else _MOST_ENTRIES
+        most = min(most, _ENTRIES_PER_INPUT * model.blocks[0].size)
         most = _OF_WORDS if model.narrow.words else most
         kept = order[: max(np.count_nonzero(entries <= most), 1)]
         own = sets[kept]
@@ -198,8 +217,6 @@ class Shifts(Part):
         own = self if narrow.by_margin else self.with_causes(cloud, space)
         sets, sizes = own.sets, own.sizes
         _, seen, sums = own._law(space.model).sums(cloud.normals, cloud.shares * cloud.count)
-        seen = seen.reshape(-1, sizes.size).sum(axis=0)
-        sums = sums.reshape(-1, sets.inputs.size).sum(axis=0)
         means = sums / np.maximum(seen, 1e-300)[sets.owners] * self.scale + self.mean
         # The mean of all inputs is the common shift's and the sets'; so is their power.
         shares = seen[sets.owners] / cloud.count
@@ -245,12 +262,21 @@ class Shifts(Part):
         new, depths = that_fail(space, named.besides(self.sets, narrow).leaning(narrow))
         shaped, own = like_failures(space, heaviest[:_COPIED])
         new, depths = new + shaped, np.append(depths, own)
-        factor = self.chances @ (self.shifts / self.depths) / self.chances.sum()
+        factor = np.average(self.shifts / self.depths, weights=self.chances)
+        return self.joined(self.moved(new, depths, factor * depths), _NEW_CHANCE * len(new))
+
+    def moved(self, sets: Sets, depths: Floats, shifts: Floats) -> "Shifts":
+        """Onto other sets, each as often."""
+        own = {"depths": depths, "shifts": shifts, "chances": np.ones(len(sets))}
+        return self.model_copy(update=asdict(sets) | own)
+
+    def joined(self, new: "Shifts", odds: float) -> "Shifts":
+        chances = self.chances / self.chances.sum(), odds * new.chances / max(new.chances.sum(), 1)
         return self.model_copy(
             update={
-                **asdict(self.sets + new),
-                "depths": np.concatenate([self.depths, depths]),
-                "shifts": np.concatenate([self.shifts, factor * depths]),
-                "chances": np.append(self.chances / self.chances.sum(), [_NEW_CHANCE] * len(new)),
+                **asdict(self.sets + new.sets),
+                "depths": np.append(self.depths, new.depths),
+                "shifts": np.append(self.shifts, new.shifts),
+                "chances": np.concatenate(chances),
             }
         )

@@ -15,7 +15,9 @@ from isbench.search import cooling, heating
 from isbench.search.context import Quieter, Search, Searched
 from isbench.search.effort import Effort
 from isbench.search.fringe import Reach
+from isbench.search.hints import growth
 from isbench.search.hints.route import COST
+from isbench.search.hints.trials import Trial
 from isbench.search.refine import POOR
 from isbench.smc.schedule import Schedule
 
@@ -44,12 +46,23 @@ def with_cooling(
     search.count_if_under(log_chance, COST)
     if cloud is not None and len(parts) == 1:
         reach.blend = Blend.of([parts[0].refit(cloud, space)], space.model)
+    if quieter.found.missed is not None and growth.applies(space.model):
+        return _grown(reach, search)
     if (schedule := _shortened(quieter, space.model)) is None:
         path = heating.easiest(space, effort.splitting)
         schedule = cooling.frozen(path, cooling.trial(space, path), reach)
     found = cooling.beside(reach, schedule).but(
         audit=quieter.found.audit, finest=quieter.found.finest, missed=quieter.found.missed
     )
+    return Searched(found, {"route": "carried"})
+
+
+def _grown(reach: Reach, search: Search) -> Searched | None:
+    """Cooling was blind at the quieter point, and in louder noise more sets matter."""
+    if not len((trial := Trial.first(reach.space, reach.effort)).failures):
+        return None
+    (grown := growth.Growth(trial, reach, search)).run()
+    found = grown.with_its_power(grown.trial.beside(grown.reach, 0))
     return Searched(found, {"route": "carried"})
 
 

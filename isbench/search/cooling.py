@@ -40,10 +40,11 @@ def most_particles(model: Model) -> int:
 
 
 def frozen(
-    heating: Heating, first: Run, beside: Reach | None = None, missed: float = 0
+    heating: Heating, first: Run, beside: Reach | None = None, missed: float = 0, trust: float = 1
 ) -> Schedule:
     """From a first trial, and `beside` a blend that is known to miss some share of the rate. Where
-    cooling has much of the rate, trials grow until they keep a few lineages, which set the size."""
+    cooling has much of the rate, trials grow until they keep a few lineages, which set the size.
+    A trial that is larger than usual earns more `trust` that the blend misses no more."""
     space, done = first.island.space, first
     most = most_particles(space.model)
     while 4 * (island := done.island).size <= most:
@@ -60,7 +61,7 @@ def frozen(
     if beside is not None:  # a trial's mass may be ten times too low
         mass = math.exp(min(island.log_mass - beside.measured.log_rate, 0))
         missed = max(missed, beside.verdict(island.failures).missed)
-        share = max(missed, min(10 * mass, _LEAST_SHARE))
+        share = max(missed, min(10 * mass, _LEAST_SHARE / trust))
     lineages = max(island.lineages, JUDGED * (share < 1), 1)
     # Too few lineages make an estimate unreliable, and a trial's many may be luck.
     assured = min(lineages, math.sqrt(JUDGED * lineages))
@@ -103,6 +104,12 @@ def beside(
 def cost(schedule: Schedule, model: Model) -> float:
     """Of an island, in decisions that are as slow as a failure."""
     return schedule.cost - schedule.draws + schedule.draws / model.plain_speed
+
+
+def least_cost(found: Found, model: Model) -> float:
+    """Of an estimate by islands, with a blend beside them."""
+    assert found.schedules and found.split
+    return LEAST_ISLANDS * (cost(found.schedules[0], model) + found.split.draws)
 
 
 def log_chance_of(log_masses: Floats, log_scores: Floats, space: Space) -> float:

@@ -1,6 +1,7 @@
 """The ways to fail that a search knows of, and what their proposals' own draws show."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -28,6 +29,13 @@ class Measured:
     log_rate: float = -math.inf
     shares: Floats = field(default_factory=lambda: np.ones(1))  # of the rate, in each failure
     cloud: Cloud | None = None  # the failures, if there were enough to be of use
+
+    @classmethod
+    def pooled(cls, several: Sequence["Measured"]) -> "Measured":
+        """Of proposals that are much alike. The failures are the last one's."""
+        logs = np.concatenate([log(one.shares * one.rows) + one.log_rate for one in several])
+        rows, cloud = sum(one.rows for one in several), several[-1].cloud
+        return cls(rows, float(log_sum_exp(logs)) - math.log(rows), normalized(logs), cloud)
 
     @property
     def effective(self) -> float:

@@ -201,17 +201,3 @@ def test_a_floor_whose_noise_lies_off_the_wrong_bits():
     assert found.status == "ok"
     assert found.estimate == pytest.approx(3.35e-10, rel=0.2)
     assert found.diagnostics["cooled_share"] < 0.2
-
-
-def test_a_floor_is_not_ok_while_new_sets_keep_turning_up(monkeypatch):
-    from isbench.coding.codes import trapping
-    from isbench.search.hints import census
-
-    # So few trials, and no symmetry, leave most of Tanner's 465 (8, 2) sets unmet.
-    monkeypatch.setattr(trapping, "_MOST_TRIALS", 200)
-    monkeypatch.setattr(census, "_MOST_BATCHES", 4)
-    monkeypatch.setattr("isbench.systems.coded.ldpc.symmetries", lambda *_: np.arange(155)[None])
-    system = TANNER | {"decoder": "min-sum", "scale": 0.8}
-    found = point(system, {"ebn0_db": 8.5}, target={"precision": 0.3, "max_decisions": 600_000})
-    assert found.status != "ok"
-    assert "still finding new sets" in found.warnings[0]

@@ -3,24 +3,22 @@
 import math
 
 import numpy as np
-from scipy.special import expit, log_ndtr
+from scipy.special import log_ndtr
 
 from isbench.arrays import Bools, Floats, Ints, log_sum_exp, normalized
 from isbench.model.narrow import NarrowWays
 from isbench.model.space import Space
-from isbench.proposals.part import Law
 from isbench.proposals.sets import Sets, causes_of, own_causes, that_fail
 from isbench.proposals.shifts import Shifts
-from isbench.search.ways import Measured, measure
 
-_LARGEST = 24  # set that is asked for
+LARGEST = 24  # set that is asked for
 # The further sets are many more, and other noise helps them more. So the first batches keep those
 # out to e^−12 of the nearest one's chance. The later ones only look for what might rival it.
 _REACH, _WIDE_BATCHES = 24.0, 2
 # Batches in a row that must show no lack, since the sets that are easy to meet come first. It takes
 # more where cooling has found far less than the sets, and so could not make up for any.
 _CALM, _CALM_UNAIDED, _MOST_BATCHES, _BRIEF = 2, 15, 400, 6
-_MEASURED_AT, _DRAWS = (40, 80, 160, 320), 15_000  # batches, at which the sets' rates are measured
+_BEFORE_GROWTH = 40  # batches at most, where the list is grown and measured afterward
 _ENDLESS = 0.7  # share of the chance in sets met once, at which a brief search gives up
 _HELPED = math.log(1e4)  # sets this far below the rate play no part, however other noise helps
 _ENOUGH_WORDS = 0.995  # share of the chance
@@ -41,7 +39,6 @@ class Census:
         self.sightings: Ints = np.empty(0, dtype=np.intp)  # the batches that have met each
         # A set that only sets off another is no further way to fail.
         self._own: Bools = np.empty(0, dtype=bool)
-        self._measured = 1.0
         self._prints = self._tried = self.sets.prints(narrow.symmetries)
 
     @property
@@ -57,28 +54,9 @@ class Census:
 
     @property
     def met_once(self) -> float:
-        """Their share of the chance; or of the rate, if that has been measured and is less."""
+        """Their share of the chance."""
         chances = self.chances * self._own
-        share = float(chances[self.sightings == 1].sum() / max(chances.sum(), 1e-300))
-        return min(share, self._measured)
-
-    def _added_by_those_met_once(self) -> float:
-        """The share of the rate in the failures that their shifts draw more often than the others'
-        do. Other noise helps some sets decades more than others, which no distance shows."""
-        once, often, space = self._own & (self.sightings == 1), self.sightings > 1, self.space
-        if not (once.any() and often.any()):
-            return 1.0
-        new, old = (self._shifts(np.flatnonzero(own)).law(space.model) for own in (once, often))
-
-        def side(own: Law, other: Law) -> Measured:
-            def region(normals: Floats) -> Floats:
-                return np.where(own.log_ratio(normals) > other.log_ratio(normals), -np.inf, np.inf)
-
-            return measure(space, own, _DRAWS, region=region)
-
-        added, known = side(new, old), side(old, new)
-        seen = added.cloud is not None and known.cloud is not None
-        return float(expit(added.log_rate - known.log_rate)) if seen else 1.0
+        return float(chances[self.sightings == 1].sum() / max(chances.sum(), 1e-300))
 
     def limit(self, reach: float) -> float:
         """The squared distance that lies so far beyond the least; further, on a deep floor."""
@@ -118,8 +96,8 @@ class Census:
         or twice that for long. `log_rate` is what cooling has found. Returns whether no set that
         matters seems missing."""
         assert self.narrow.suggest is not None
-        largest, shares = _LARGEST, [math.inf]
-        for batch in range(_MOST_BATCHES):
+        largest, shares = LARGEST, [math.inf]
+        for batch in range(_MOST_BATCHES if self.narrow.words else _BEFORE_GROWTH):
             reach = _REACH if batch < _WIDE_BATCHES else _REACH / 2
             met = self.meet(Sets.of(self.narrow.suggest(largest, self.space.rng)), reach)
             if met.size:
@@ -133,10 +111,7 @@ class Census:
                 break
             if brief and batch >= _BRIEF and (self.met_once > _ENDLESS or batch >= _BRIEF**2):
                 break
-            if batch in _MEASURED_AT and (share := self._added_by_those_met_once()) <= 2 * wanted:
-                self._measured = share
-                break
-            largest = min(_largest_weighty(self) + 2, _LARGEST)
+            largest = min(_largest_weighty(self) + 2, LARGEST)
         return self.met_once <= 2 * wanted
 
     def shifts(self) -> Shifts:
@@ -145,10 +120,7 @@ class Census:
             order = np.argsort(self.squares, kind="stable")
             last = order[np.searchsorted(self.chances[order].cumsum(), _ENOUGH_WORDS)]
             near = np.flatnonzero(self.squares <= self.squares[last] + 1)
-        return self._shifts(near)
-
-    def _shifts(self, places: Ints) -> Shifts:
-        return Shifts.onto(self.sets[places], self.depths[places], self.space.model)
+        return Shifts.onto(self.sets[near], self.depths[near], self.space.model)
 
 
 def _led_to(census: Census, places: Ints) -> Sets:

@@ -1,8 +1,9 @@
 """The route for a model that suggests narrow ways to fail, as a code does.
 
 Shifts onto those `sets` answer for what they draw well. Loud noise sets them off too, so no probe
-can see the broad ways behind them, and cooling always runs beside the shifts. Where a decoder's
-margin is graded, cooling goes down its `levels`. A user's decoder is also probed for `faults`.
+can see the broad ways behind them, and cooling always runs beside the shifts. Where it is blind,
+their list needs `growth`. Where a decoder's margin is graded, cooling goes down its `levels`. A
+user's decoder is also probed for `faults`.
 """
 
 from isbench.model.space import Space

@@ -13,7 +13,7 @@ from isbench.search import cooling
 from isbench.search.context import BudgetSpent, Search, Searched
 from isbench.search.effort import Effort
 from isbench.search.fringe import Reach
-from isbench.search.hints import faults, shifting
+from isbench.search.hints import faults, growth, shifting
 from isbench.search.hints.census import Census
 from isbench.search.hints.levels import SLIGHT
 from isbench.search.hints.trials import BY_MARGIN, Trial
@@ -49,23 +49,30 @@ class SetSearch:
         self.wanted = effort.precision / 4 if narrow.words else max(2 * effort.precision, _UNMET)
         self.complete, self.attempts = False, list[tuple[Reach, float]]()
         self.doubts = list[str]()
+        self.growth: growth.Growth | None = None
 
     def run(self) -> Searched:
-        census, trial = self.census, self.trial
+        census = self.census
         try:
             whole = census.complete(self.log_cooled, self.wanted, self.led)
             self.complete = whole or self.led
             reach, missed = self._best_shifts()
+            if reach is not None and growth.applies(self.space.model):
+                reach = self._grown(reach)
             if (reach := self._with_faults(reach)) is None:
                 return self._without_shifts()
-            floor = max(reach.measured.log_rate - self.log_cooled, 0)  # that the trial has missed
+            trial = self.growth.trial if self.growth else self.trial
+            floor = max(reach.measured.log_rate - trial.failures.log_mass, 0)  # that it has missed
             self.search.count_if_under(trial.log_chance + floor, _AS_PLANNED * reach.planned)
-            both = trial.beside(reach, missed if whole else max(missed, census.met_once))
+            unmet = 0.0 if whole or self.growth else census.met_once
+            both = trial.beside(reach, max(missed, unmet))
+            least = cooling.least_cost(both, self.space.model)
+            self.search.count_if_under(trial.log_chance + floor, least)
         except BudgetSpent:
             if not len(census.sets):
                 raise
             return self._unfinished()
-        found = self._with_its_power(both, reach).but(doubts=self.doubts or None)
+        found = self._with_its_power(both.but(doubts=self.doubts or None), reach)
         searched = Searched(found, {"route": "cooling"})
         return searched if self.complete else replace(searched, warnings=(_MORE,), cut_short=True)
 
@@ -83,6 +90,12 @@ class SetSearch:
         self.attempts.sort(key=lambda one: -max(one[0].measured.variation, _AS_COOLING))
         reach, missed = self.attempts[-1]
         return None if self.by_margin and reach.measured.variation > _NO_HELP else reach, missed
+
+    def _grown(self, reach: Reach) -> Reach:
+        self.growth, self.complete = growth.Growth(self.trial, reach, self.search), False
+        self.growth.run()
+        self.complete = True
+        return self.growth.reach
 
     def _with_faults(self, reach: Reach | None) -> Reach | None:
         """Of a user's decoder. Their rate is rough, so both get a good share of the draws."""
@@ -108,6 +121,8 @@ class SetSearch:
     def _with_its_power(self, found: Found, reach: Reach) -> Found:
         if self.led:
             return found.but(audit=BY_MARGIN if self.complete else None)
+        if self.growth:
+            return self.growth.with_its_power(found)
         share = max(self.wanted, self.census.met_once)
         audit = (
             "The search for small sets of bits went on until those that it had met only once had "
@@ -125,6 +140,7 @@ class SetSearch:
 
     def _unfinished(self) -> Searched:
         last = self.attempts[-1][0] if self.attempts else None
+        last, missed = (self.growth.reach, self.growth.missed) if self.growth else (last, None)
         parts: list[Part] = last.blend.parts if last else [self.census.shifts()]
         warning = _UNSURE if self.complete else _MORE
-        return Searched(Found.of(parts=parts), warnings=(warning,), cut_short=True)
+        return Searched(Found.of(parts=parts, missed=missed), warnings=(warning,), cut_short=True)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from isbench.arrays import log_sum_exp
 from isbench.biasing.found import Found
 from isbench.estimation.islands import LEAST_LINEAGES
 from isbench.estimation.section import LEAST_ISLANDS
@@ -24,6 +25,7 @@ BY_MARGIN = "Splitting on the decoder's margin, which falls toward every failure
 # Between a waterfall and a floor few lineages survive, and a small trial that shows this share of
 # the rate may have lost the most of it.
 _MAY_BE_MOST = 0.03
+_BLIND = math.log(10)  # a trial may be so much too low, and yet large islands right
 _DEEPENING = 1.1 ** np.arange(12)  # scales of the noise, while the fades deepen
 _WATCHING, _LEAST_DRAWS = 24, 20_000  # particles of such an island; and draws beside them all
 # Louder noise is slow to cool among many inputs. So a rough margin leads there instead, unless its
@@ -78,6 +80,22 @@ class Trial:
         failures = self.failures
         return cooling.log_chance_of(failures.log_masses, failures.points.log_scores, self.space)
 
+    def lineages_in(self, reach: Reach) -> float:
+        """None, unless it has found about the rate of a blend, and not all of that elsewhere."""
+        failures, least = self.failures, reach.measured.log_rate - _BLIND
+        drawn = failures.log_masses[reach.excess(failures.points) <= 0]
+        found = drawn.size and min(failures.log_mass, float(log_sum_exp(drawn)) + _BLIND) > least
+        return self.run.island.lineages if found else 0.0
+
+    def larger(self, reach: Reach) -> "Trial | None":
+        """None, if it is as large as may be, or far from the rate that a blend draws."""
+        particles = 4 * self.run.island.size
+        hopeful = self.failures.log_mass > reach.measured.log_rate - 3 * _BLIND
+        if particles > cooling.most_particles(self.space.model) or not hopeful:
+            return None
+        trial = self._of(self.path, cooling.trial(self.space, self.path, particles))
+        return trial if len(trial.failures) else None
+
     def or_by_a_rough_margin(self) -> "Trial":
         if self.path is levels.PATH or not self.space.has_margins or self.space.size < _MANY_INPUTS:
             return self
@@ -100,10 +118,17 @@ class Trial:
             return cooling.beside(reach, levels.frozen(self.run, reach, missed))
         run, seen = self.run, reach.verdict(self.failures).missed
         if not is_plain(self.space) or max(missed, seen) > SLIGHT:
-            if run.island.lineages < LEAST_LINEAGES and seen > _MAY_BE_MOST:
+            first = cooling.PARTICLES * plenty(self.space)
+            if (
+                run.island.size <= first
+                and run.island.lineages < LEAST_LINEAGES
+                and seen > _MAY_BE_MOST
+            ):
                 run = cooling.trial(self.space, self.path, 4 * run.island.size)
                 seen = reach.verdict(run.island.failures).missed
-            return cooling.beside(reach, cooling.frozen(self.path, run, reach, missed), None, seen)
+            trust = math.sqrt(max(run.island.size / first, 1))
+            schedule = cooling.frozen(self.path, run, reach, missed, trust)
+            return cooling.beside(reach, schedule, None, seen)
         found = cooling.beside(reach, self.run.schedule(_WATCHING))
         split = found.split
         assert split is not None
