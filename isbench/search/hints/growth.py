@@ -63,7 +63,7 @@ class Growth:
 
     def run(self) -> None:
         """Larger trials of cooling and pairs of rounds take turns, until either will do."""
-        trial, precision = self.trial, self.reach.effort.precision
+        trial, precision = self.trial, self.search.precision
         earlier = 0.0  # lineages of the smaller trials; a single one may be luck
         for number in range(_ROUNDS):
             lineages = trial.lineages_in(self.reach)
@@ -105,7 +105,7 @@ class Growth:
         """Without cooling's aid, the estimate is no surer than the list of sets."""
         if (missed := self.missed) is None:
             return found.but(audit=_AIDED)
-        precision, added = self.reach.effort.precision, missed / _UNMET
+        precision, added = self.search.precision, missed / _UNMET
         found = found.but(missed=missed, finest=min(missed, precision))
         if missed <= precision:
             return found.but(audit=_UNAIDED.format(100 * added))
