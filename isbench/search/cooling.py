@@ -106,12 +106,6 @@ def cost(schedule: Schedule, model: Model) -> float:
     return schedule.cost - schedule.draws + schedule.draws / model.plain_speed
 
 
-def least_cost(found: Found, model: Model) -> float:
-    """Of an estimate by islands, with a blend beside them."""
-    assert found.schedules and found.split
-    return LEAST_ISLANDS * (cost(found.schedules[0], model) + found.split.draws)
-
-
 def log_chance_of(log_masses: Floats, log_scores: Floats, space: Space) -> float:
     """That a plain decision errs, by some failures; −∞ if counting is no way to their mean."""
     if not space.countable or np.ptp(log_scores) >= 5:

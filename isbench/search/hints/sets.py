@@ -66,8 +66,6 @@ class SetSearch:
             self.search.count_if_under(trial.log_chance + floor, _AS_PLANNED * reach.planned)
             unmet = 0.0 if whole or self.growth else census.met_once
             both = trial.beside(reach, max(missed, unmet))
-            least = cooling.least_cost(both, self.space.model)
-            self.search.count_if_under(trial.log_chance + floor, least)
         except BudgetSpent:
             if not len(census.sets):
                 raise
