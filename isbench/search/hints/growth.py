@@ -33,7 +33,10 @@ _NEW = math.log(10)  # a failure is the new sets' if they draw it so much more o
 # Where cooling or a count has given the truth, a list lacked about six times what a round added.
 # The standard error allows for so many times.
 _UNMET = 4
-_AIDED = "Cooling finds the failures of the known sets of bits too, and answers for all others."
+_AIDED = (
+    "Noise is pushed onto small sets of bits. Cooling finds such failures without that help, and "
+    "so answers for the sets that are not on the list."
+)
 _UNAIDED = (
     "The search for small sets of bits went on until a round of it added {:.2g} % to the rate. "
     "Several times that may lie in sets that it never met, which the standard error allows for. "
