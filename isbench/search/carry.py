@@ -15,8 +15,7 @@ from isbench.search import cooling, heating
 from isbench.search.context import Quieter, Search, Searched
 from isbench.search.effort import Effort
 from isbench.search.fringe import Reach
-from isbench.search.hints import growth
-from isbench.search.hints.route import COST
+from isbench.search.hints import growth, route
 from isbench.search.hints.trials import Trial
 from isbench.search.refine import POOR
 from isbench.smc.schedule import Schedule
@@ -43,7 +42,7 @@ def with_cooling(
     failures, cloud = reach.measured.failures, reach.measured.cloud
     log_masses = failures.log_masses + max(quieter.log_rate - reach.measured.log_rate, 0)
     log_chance = cooling.log_chance_of(log_masses, failures.points.log_scores, space)
-    search.count_if_under(log_chance, COST)
+    search.count_if_under(log_chance, route.cost(space.model, search.precision))
     if cloud is not None and len(parts) == 1:
         reach.blend = Blend.of([parts[0].refit(cloud, space)], space.model)
     if quieter.found.missed is not None and growth.applies(space.model):
