@@ -41,10 +41,7 @@ def model_of(system, noise):
 
 def space_of(fails, blocks, returns="score"):
     """A Python function as the search sees it. By default it says right or wrong."""
-    return space_for(model_of({"kind": "python", "function": fails, "returns": returns}, blocks))
-
-
-def space_for(model):
+    model = model_of({"kind": "python", "function": fails, "returns": returns}, blocks)
     rng = np.random.default_rng(0)
     return Space(model, lambda model, inputs, strata: model.evaluate(inputs, strata, rng), rng)
 

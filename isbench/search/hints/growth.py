@@ -151,9 +151,8 @@ def _named(space: Space, sets: Sets, distance: float) -> tuple[Sets, Ints]:
     assert space.model.narrow is not None
     causes, places = list[Ints](), list[int]()
     for own in space.pieces(len(sets)):
-        normals, some = space.rng.standard_normal((own.size, space.size)), sets[own]
-        pushes = distance / np.sqrt(some.sizes)
-        normals[some.owners, some.inputs] += pushes[some.owners] * some.shapes
+        normals = sets[own].pushes(distance / np.sqrt(sets.sizes[own]), space.size)
+        normals += space.rng.standard_normal(normals.shape)
         counts = (marks := causes_of(space, normals)).sum(axis=1)
         small = (counts > 0) & (counts <= 1.5 * LARGEST)
         causes += map(np.flatnonzero, marks[small])

@@ -137,8 +137,9 @@ class SetSearch:
         )
 
     def _unfinished(self) -> Searched:
-        last = self.attempts[-1][0] if self.attempts else None
-        last, missed = (self.growth.reach, self.growth.missed) if self.growth else (last, None)
+        last, missed = self.attempts[-1][0] if self.attempts else None, None
+        if self.growth:
+            last, missed = self.growth.reach, self.growth.missed
         parts: list[Part] = last.blend.parts if last else [self.census.shifts()]
         warning = _UNSURE if self.complete else _MORE
         return Searched(Found.of(parts=parts, missed=missed), warnings=(warning,), cut_short=True)

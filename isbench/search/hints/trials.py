@@ -81,7 +81,7 @@ class Trial:
         return cooling.log_chance_of(failures.log_masses, failures.points.log_scores, self.space)
 
     def lineages_in(self, reach: Reach) -> float:
-        """None, unless it has found about the rate of a blend, and not all of that elsewhere."""
+        """Zero, unless it has found about the rate of a blend, and not all of that elsewhere."""
         failures, least = self.failures, reach.measured.log_rate - _BLIND
         drawn = failures.log_masses[reach.excess(failures.points) <= 0]
         found = drawn.size and min(failures.log_mass, float(log_sum_exp(drawn)) + _BLIND) > least
