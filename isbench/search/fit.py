@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 
 from isbench.arrays import Bools
+from isbench.model.space import Points
+from isbench.proposals.cloud import Cloud
 from isbench.proposals.events import MOST_CAUSES
 from isbench.search.attempts import Attempter, matters
 from isbench.search.chains import Chains
@@ -95,9 +97,10 @@ class Fitter(Attempter):
                 leader.cycle()
         return leader
 
-    def add_fringe(self, strays: Start, region: Region) -> bool:
+    def add_fringe(self, strays: Start, region: Region, others: Points | None = None) -> bool:
         """A part for failures that lie against the known ways, and whose mass is known. Its own
-        draws could not measure so thin a region, so the audit judges it."""
+        draws could not measure so thin a region, so the audit judges it. Fitted to `others`
+        of all ways as well, it also draws what takes some causes from each."""
         picks = np.linspace(0, len(strays) - 1, self.effort.chains).astype(np.intp)
         chains = Chains.at(self.space, strays.points[picks], "fringe", region)
         sites = chains.sites
@@ -105,7 +108,10 @@ class Fitter(Attempter):
         states = chains.mix(sites, alike, 2 * self.effort.cycles[0])
         causes = np.any([way.causes for way in self.cover.ways], axis=0)
         cloud = chains.cloud(states, causes)
-        if (part := self.race(cloud, [])) is None:
+        wide = others and cloud.beside(
+            Cloud.of(others, self.space, causes, cloud.count / len(others))
+        )
+        if (part := self.race(wide or cloud, [])) is None:
             return False
         law = part.law(self.space.model)
         variation = math.exp(min(log_heavy(law, cloud) - strays.log_mass, math.log(10 * POOR)))

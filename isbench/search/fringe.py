@@ -87,17 +87,20 @@ class Reach:
         meeting = _MET * math.exp(self.log_limit - self.measured.log_rate) / share
         return Verdict(share, max(self.planned, meeting) * math.exp(min(beyond, 700)), strays)
 
-    def fringe(self, start: Start) -> Verdict:
-        """Splitting on the weight, upward from a fair sample of the failures."""
+    def fringe(self, start: Start, earlier: Start | None = None) -> Verdict:
+        """Splitting on the weight, upward from a fair sample of the failures. Its resampling can
+        lose a way that lies apart, so what the sample or an `earlier` fringe shows stands too."""
         path = Splitting(lambda points: -self.excess(points), among_failures=True)
         done = sampler.run(self.space, path, None, start, self.effort.splitting, self.floor(0.1))
-        return self.verdict(done.island.failures)
+        verdicts = map(self.verdict, filter(None, [done.island.failures, start, earlier]))
+        return max(verdicts, key=lambda verdict: verdict.missed)
 
     def fair_sample(self, cover: Cover, cycles: int) -> Start:
         """The blend's own failures lack the very ones that it hardly draws. So each first tries
         some images of itself, and then starts a chain, which knows nothing of the blend."""
         space, drawn = self.space, self.measured.failures
-        count = next(space.batches(2 * self.effort.chains))
+        wanted = math.ceil(cover.crowded / (2 * self.tolerated))
+        count = next(space.batches(max(2 * self.effort.chains, wanted)))
         points = drawn.points[space.rng.choice(len(drawn), count, p=normalized(drawn.log_masses))]
         chains, states = Chains.at(space, points, "fringe"), []
         for _ in range(4):

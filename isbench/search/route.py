@@ -146,15 +146,17 @@ class Route:
 
     def _mended(self) -> tuple[Reach | None, Verdict]:
         """Parts are added for the fringe, unless more decisions are the cheaper way to meet it."""
-        fitter = self.fitter
+        fitter, strays = self.fitter, None
         for mends in range(self.effort.mends + 1):
             if (reach := self._reach(fitter.cover)) is None:
                 break
             # The worse the fit, the further its failures are from a fair sample.
             cycles = int(np.clip(4 * reach.measured.variation, 4, 24))
-            verdict = reach.fringe(reach.fair_sample(fitter.cover, cycles))
+            verdict = reach.fringe(fair := reach.fair_sample(fitter.cover, cycles), strays)
             done = verdict.decisions < _REST_OF_THE_ROUTE or mends == self.effort.mends
-            if done or not verdict.strays or not fitter.add_fringe(verdict.strays, reach.bar):
+            # A fringe that outlasts its part lies in many places, perhaps between the known ways.
+            strays, between = verdict.strays, fair.points if mends % 2 else None
+            if done or not strays or not fitter.add_fringe(strays, reach.bar, between):
                 return reach, verdict
         return None, Verdict(1.0, math.inf)
 

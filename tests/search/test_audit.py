@@ -18,6 +18,7 @@ from isbench.search.chains import Chains
 from isbench.search.effort import Effort
 from isbench.search.fringe import Reach
 from isbench.search.ways import Cover, Way
+from isbench.smc.island import Start
 from tests.support import assert_right, point, space_of
 
 BLOCKS = [
@@ -86,6 +87,24 @@ def test_splitting_on_the_weight_measures_the_fringe():
     verdict = reach.fringe(reach.fair_sample(cover, 24))
     assert verdict.strays is not None
     assert verdict.missed > 10 * reach.tolerated
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_few_strays_that_lie_apart_are_not_lost_in_the_splitting(seed):
+    space, cover = knowing_the_plane(lambda x, bits: plane(x, bits) | (x[:, 1] > 6))
+    reach = Reach.of(space, cover.blend, 1.0, Effort(0.01))
+    normals = cover.blend.sample(4_000, rng := np.random.default_rng(seed))
+    normals = space.at(normals).failures.normals[:1_000]
+    rows = rng.choice(1_000, 5, replace=False)
+    normals[rows, :2] = normals[rows, 1::-1]
+    sample = Start(space.at(normals), np.full(1_000, reach.measured.log_rate - np.log(1_000)))
+    verdict = reach.fringe(sample)
+    assert verdict.missed > 0.0049
+    assert verdict.decisions > 1e9
+
+    without = Start(space.at(np.delete(normals, rows, axis=0)), sample.log_masses[5:])
+    assert reach.fringe(without).missed < 0.001
+    assert reach.fringe(without, earlier=verdict.strays).missed == pytest.approx(verdict.missed)
 
 
 def test_a_plane_behind_an_energy_on_the_same_inputs_is_met():

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -89,9 +90,12 @@ class Trial:
 
     def larger(self, reach: Reach) -> "Trial | None":
         """None, if it is as large as may be, or far from the rate that a blend draws."""
-        particles = 4 * self.run.island.size
         hopeful = self.failures.log_mass > reach.measured.log_rate - 3 * _BLIND
-        if particles > cooling.most_particles(self.space.model) or not hopeful:
+        return self._larger if hopeful else None
+
+    @cached_property
+    def _larger(self) -> "Trial | None":
+        if (particles := 4 * self.run.island.size) > cooling.most_particles(self.space.model):
             return None
         trial = self._of(self.path, cooling.trial(self.space, self.path, particles))
         return trial if len(trial.failures) else None
@@ -119,13 +123,9 @@ class Trial:
         run, seen = self.run, reach.verdict(self.failures).missed
         if not is_plain(self.space) or max(missed, seen) > SLIGHT:
             first = cooling.PARTICLES * plenty(self.space)
-            if (
-                run.island.size <= first
-                and run.island.lineages < LEAST_LINEAGES
-                and seen > _MAY_BE_MOST
-            ):
-                run = cooling.trial(self.space, self.path, 4 * run.island.size)
-                seen = reach.verdict(run.island.failures).missed
+            thin = run.island.size <= first and run.island.lineages < LEAST_LINEAGES
+            if thin and seen > _MAY_BE_MOST and (larger := self.larger(reach)):
+                run, seen = larger.run, reach.verdict(larger.failures).missed
             trust = math.sqrt(max(run.island.size / first, 1))
             schedule = cooling.frozen(self.path, run, reach, missed, trust)
             return cooling.beside(reach, schedule, None, seen)
