@@ -209,6 +209,9 @@ class Route:
         fitter, causes, log_lost = self.fitter, np.zeros(self.space.size, dtype=bool), -math.inf
         for part in sorted(parts, key=lambda part: -part.weight):
             way = fitter.refined(part, causes, patient=False)
+            # A lesser part, such as a fringe's, is seldom measured well. The audit judges it.
+            if way.variation == math.inf and -math.inf < way.log_mass < fitter.cover.log_rate:
+                way = replace(way, variation=POOR)
             if way.variation < math.inf:
                 fitter.cover += replace(way, causes=way.causes | ~way.causes.any())
             else:
