@@ -42,6 +42,12 @@ def _walsh(size):
 
 _WALSH = _walsh(32)
 
+
+def _two_in_a_group(x):
+    wrong = (x > 5) | (np.roll(x > 5, 1, axis=1) & (x > 1.9))
+    return wrong.reshape(len(x), -1, 3).sum(axis=1).max(axis=1) > 1
+
+
 MANY_WAYS = {
     "packet of 2,000": any_beyond(2_000, 7.2),
     "packet of 300 unequal bits": black_box(
@@ -59,6 +65,10 @@ MANY_WAYS = {
     ),
     "32 rotated ways in Laplace noise": black_box(
         lambda x: (x @ _WALSH > 11).any(axis=1), 32, _hadamard_rate(32, 11), "score", **_LAPLACE
+    ),
+    # Two peaks in one of three interleaved groups; or in two, if one spreads to the next input.
+    "2 in a group, or by spreading": black_box(
+        _two_in_a_group, 90, Q(5) ** 2 * (3 * 435 + (3 * 900 - 90) * Q(1.9)), "score"
     ),
     "one way across 2,000 inputs": black_box(
         lambda x: x.sum(axis=1) > 6 * 2_000**0.5, 2_000, Q(6), "score"
