@@ -77,6 +77,12 @@ def picked(chances: Floats, count: int, rng: np.random.Generator) -> Ints:
     return np.searchsorted(chances.cumsum()[:-1], rng.random(count))
 
 
+def drawn(chances: Floats, uniforms: Floats) -> Ints:
+    """An index along the last axis of the chances, for each uniform."""
+    sums = np.cumsum(chances, axis=-1)
+    return (sums[..., :-1] <= uniforms[..., None] * sums[..., -1:]).sum(axis=-1)
+
+
 def bisect(passed: Callable[[Floats], Bools], low: Any, high: Any, steps: int = 60) -> Floats:
     """Where a test first turns true between low and high, for a whole array of problems at once.
 

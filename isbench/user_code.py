@@ -10,6 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from isbench.errors import Refusal
+
 _OWN = str(Path(__file__).parent)
 _STANDARD = ("<frozen", sysconfig.get_path("stdlib"))
 _NOT_THE_USERS = (_OWN, *_STANDARD)
@@ -26,6 +28,26 @@ def label_of(function: Callable[..., Any]) -> str:
         if inspect.isfunction(function)
         else name
     )
+
+
+def _signature(function: Callable[..., Any]) -> inspect.Signature | None:
+    try:
+        return inspect.signature(function)
+    except ValueError:
+        return None  # a compiled function need not tell it
+
+
+def argument_names(function: Callable[..., Any]) -> list[str]:
+    return list(signature.parameters) if (signature := _signature(function)) else []
+
+
+def check_arguments(function: Callable[..., Any], names: list[str], key: str) -> None:
+    try:
+        if signature := _signature(function):
+            signature.bind(**dict.fromkeys(names))
+    except TypeError as error:
+        reason = f"{label_of(function)} cannot be called with {', '.join(names)}: {error}"
+        raise Refusal(key, reason) from None
 
 
 def is_own(filename: str) -> bool:

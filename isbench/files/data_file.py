@@ -13,7 +13,7 @@ from isbench.arrays import Floats
 from isbench.errors import ExperimentError
 from isbench.files.spreadsheet import is_spreadsheet, sheet_text
 from isbench.files.table import Table
-from isbench.files.text import decode
+from isbench.files.text import check_count, decode
 from isbench.files.text_table import parse_table
 from isbench.files.touchstone.reader import is_touchstone
 
@@ -76,12 +76,6 @@ def _table(array: Any) -> Table:
     return Table(values, [])
 
 
-def _check_size(shape: tuple[int, ...], limit: int | None = None) -> None:
-    limit = limit or 4 * limits.NUMBERS
-    if math.prod(shape) > limit:
-        raise ExperimentError(f"holds more than the limit of {limit:,} numbers")
-
-
 def _read_npy(content: bytes) -> Any:
     from numpy.lib import format as npy
 
@@ -95,7 +89,7 @@ def _read_npy(content: bytes) -> Any:
                 raise ExperimentError(
                     f"holds {dtype} values, not real numbers; pickles are never read"
                 )
-            _check_size(shape)
+            check_count(math.prod(shape))
             return np.load(io.BytesIO(content), allow_pickle=False)
     except ExperimentError:
         raise
@@ -124,7 +118,7 @@ def read_mat(content: bytes, column: Any, usual: str | None = None) -> tuple[Any
                     f"has the numeric variables {', '.join(shapes) or '(none)'}; name one as column"
                 )
             kind = next(kind for other, _, kind in listed if other == name)
-            _check_size(shapes[name], _MOST_IN_A_MATRIX.get(kind) if usual else None)
+            check_count(math.prod(shapes[name]), _MOST_IN_A_MATRIX.get(kind) if usual else None)
             array = loadmat(io.BytesIO(content), variable_names=[name])[name]
     except ExperimentError:
         raise

@@ -7,11 +7,11 @@ from itertools import dropwhile, islice, takewhile
 
 import numpy as np
 
-from isbench import limits
 from isbench.arrays import Floats
 from isbench.errors import ExperimentError
 from isbench.files.cells import NUMBERS, Cell, changes_the_scale, is_comment, split, without_comment
 from isbench.files.table import Table
+from isbench.files.text import check_count
 
 _SAMPLE = 200  # rows from the end, which show what each column holds
 
@@ -81,8 +81,7 @@ class Reading:
 
     def table(self) -> Table:
         rows, width = self.filled[self.start :], self.columns[-1] + 1
-        if width * len(rows) > 4 * limits.NUMBERS:
-            raise ExperimentError(f"holds more than the limit of {4 * limits.NUMBERS:,} numbers")
+        check_count(width * len(rows))
         numbers, words = self._numbers(rows, width)
         values = np.full((len(rows), width), np.nan)
         values[:, self.columns] = self._values(numbers, rows)

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import chardet
 
+from isbench import limits
 from isbench.errors import ExperimentError
 
 _ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
@@ -27,6 +28,12 @@ def read_bytes(path: Path, limit: int) -> bytes:
     if too_large or len(content) > limit:
         raise ExperimentError(f"is larger than the limit of {limit // 2**20} MiB")
     return content
+
+
+def check_count(numbers: int, limit: int | None = None) -> None:
+    """A file may hold a few columns of the longest list."""
+    if numbers > (limit := limit or 4 * limits.NUMBERS):
+        raise ExperimentError(f"holds more than the limit of {limit:,} numbers")
 
 
 def decode(content: bytes) -> str:

@@ -11,8 +11,8 @@ from isbench.arrays import Floats, Ints
 
 Shape = tuple[int, ...]
 
-# Φ(−37.5) is the last normal tail probability that a float holds in full precision.
 CERTAIN = 1e4  # the log likelihood ratio of a value that only one hypothesis can give
+# Φ(−37.5) is the last normal tail probability that a float holds in full precision.
 NORMAL_REACH = 37.5
 
 

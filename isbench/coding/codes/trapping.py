@@ -13,10 +13,8 @@ from isbench.files.matrices.checks import Checks
 _WORK, _MOST_TRIALS = 2e8, 12_000  # edges visited in one batch of suggestions
 _OF_A_KIND = 300  # sets of one size and number of odd checks, in one batch
 _SLACK = 2  # odd checks more than the fewest at that size
-_MOST_ENTRIES, _WEIGHTS = (
-    2**22,
-    12,
-)  # of a generator that is searched; and the lightest of its words
+_MOST_ENTRIES = 2**22  # of a generator that is searched
+_WEIGHTS = 12  # of its words, the lightest, that are suggested
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,6 +9,7 @@ import numpy as np
 from isbench import limits
 from isbench.arrays import Floats, Ints
 from isbench.errors import ExperimentError
+from isbench.files.text import check_count
 from isbench.files.touchstone.heading import HERTZ, Heading, Line
 from isbench.files.touchstone.network import Complex
 
@@ -60,8 +61,7 @@ def _numbers(data: list[Line]) -> tuple[Floats, Ints]:
     text = "\n".join(line.text for line in data).translate(_TYPOGRAPHIC)
     rows = [row.split() for row in (text if "." in text else text.replace(",", ".")).split("\n")]
     counts = np.array([len(row) for row in rows])
-    if counts.sum() > 4 * limits.NUMBERS:
-        raise ExperimentError(f"holds more than the limit of {4 * limits.NUMBERS:,} numbers")
+    check_count(counts.sum())
     with suppress(ValueError):
         if "_" not in text:
             return np.array([word for row in rows for word in row], dtype=float), counts

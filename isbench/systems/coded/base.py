@@ -1,6 +1,5 @@
 """The keys that all coded links share, and the chain that they build."""
 
-import inspect
 from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -34,7 +33,7 @@ from isbench.noise.gaussian import Gaussian
 from isbench.proposals.product import MOST_APART
 from isbench.spec import Count, Real, Spec, Word, canonical
 from isbench.systems.base import Link, check_inputs
-from isbench.user_code import label_of
+from isbench.user_code import argument_names, check_arguments, label_of
 
 _TRIED = np.array([0.3, 1.0, 2.0, 4.0])  # normal scores at which symmetry is tested
 
@@ -201,27 +200,16 @@ class CodedLink(Link):
     def _own_decoder(self) -> OwnDecoder:
         """It gets the parameters, and any fact of the code or key of the system that it names."""
         code, counted, unsatisfied, facts = self.encoding()
-        arguments, name = dict(self.parameters or {}), label_of(self.decoder)
+        arguments = dict(self.parameters or {})
         if "llr" in arguments:
             raise Refusal("system.parameters.llr", "is the name of the ratios; rename it")
-        try:
-            signature = inspect.signature(self.decoder)
-        except ValueError:  # a compiled function need not tell it
-            signature = None
         offered = {"generator": lambda: code.generator, "matrix": lambda: code.checks, **facts}
-        for key in signature.parameters.keys() - arguments.keys() if signature else ():
+        for key in (key for key in argument_names(self.decoder) if key not in arguments):
             if key in offered:
                 arguments[key] = np.array(offered[key](), dtype=np.uint8)
             elif key in type(self).model_fields and type(getattr(self, key)) in (int, float, str):
                 arguments[key] = getattr(self, key)
-        try:
-            if signature:
-                signature.bind(llr=None, **arguments)
-        except TypeError as error:
-            given = ", ".join(["llr", *arguments])
-            raise Refusal(
-                "system.decoder", f"{name} cannot be called with {given}: {error}"
-            ) from None
+        check_arguments(self.decoder, ["llr", *arguments], "system.decoder")
         bits = counted(code.generator[:1]).shape[1]
         return OwnDecoder(self.decoder, arguments, code, counted, bits, unsatisfied)
 

@@ -1,8 +1,6 @@
 """A user's own link, as a Python function of named noise blocks."""
 
-import inspect
 from collections.abc import Callable, Mapping
-from functools import cached_property
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -17,7 +15,7 @@ from isbench.noise.source import Source
 from isbench.spec import Flag, Positive, Word
 from isbench.systems.base import Sources, System, check_inputs
 from isbench.systems.python.user_function import UserFunction
-from isbench.user_code import label_of
+from isbench.user_code import argument_names, check_arguments, label_of
 
 
 def _callable(value: Any) -> Callable[..., Any]:
@@ -55,7 +53,9 @@ class PythonSystem(System):
         check_inputs(sum(source.size for source in named.values()))
         blocks = tuple(source.block(name, self._energy) for name, source in named.items())
         parameters = self._true_levels(blocks) | self.parameters
-        self._check_arguments(list(named), list(parameters))
+        for name in (name for name in named if name in parameters):
+            raise Refusal(f"system.parameters.{name}", "is a noise block's name; rename one")
+        check_arguments(self.function, [*named, *parameters], "system.function")
         scores = self.returns == "score"
         function = UserFunction(self.function, named, blocks, parameters, scores, self.vectorized)
         return Model(
@@ -78,35 +78,14 @@ class PythonSystem(System):
             return dict.fromkeys(("sigma", "snr_db", "ebn0_db"))
         return noises[0].levels(self._energy)
 
-    @cached_property
-    def _signature(self) -> inspect.Signature | None:
-        try:
-            return inspect.signature(self.function)
-        except ValueError:
-            return None  # a compiled function need not tell it
-
     def _true_levels(self, blocks: tuple[Block, ...]) -> dict[str, float]:
         """For the parameters that are named after a block, plus `_sigma`."""
-        signature, names = self._signature, {block.name for block in blocks}
+        wanted = set(argument_names(self.function)) - {block.name for block in blocks}
         return {
             key: float(np.max(block.distribution.deviation))
             for block in blocks
-            if signature and (key := f"{block.name}_sigma") in signature.parameters.keys() - names
+            if (key := f"{block.name}_sigma") in wanted
         }
-
-    def _check_arguments(self, names: list[str], parameters: list[str]) -> None:
-        for name in names:
-            if name in parameters:
-                raise Refusal(f"system.parameters.{name}", "is a noise block's name; rename one")
-        try:
-            if signature := self._signature:
-                signature.bind(**dict.fromkeys([*names, *parameters]))
-        except TypeError as error:
-            raise Refusal(
-                "system.function",
-                f"{label_of(self.function)} cannot be called with the noise blocks and "
-                f"parameters given ({', '.join([*names, *parameters])}): {error}",
-            ) from None
 
 
 def _named(sources: Sources) -> Mapping[str, Source]:

@@ -39,9 +39,7 @@ class Eye:
     gray: bool
     sent: Ints
     offsets: Floats
-    patterns: (
-        Floats  # of the levels sent: the decided one, then those that interfere and are listed
-    )
+    patterns: Floats  # of the levels sent: the decided one, then the listed interferers
     taps: Floats  # empty where the patterns cover all interference
     symbols: Choice
     curve: Curve

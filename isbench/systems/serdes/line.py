@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from isbench.arrays import Floats
+from isbench.noise.base import Noise
 from isbench.noise.distribution import NORMAL_REACH, Distribution
 from isbench.noise.gaussian import Gaussian
 from isbench.systems.nonlinearity import Curve
@@ -13,6 +14,7 @@ from isbench.systems.serdes.keys import Jitter
 from isbench.systems.serdes.pulse import FARTHEST, Pulse
 
 COLOUR_SPAN = 512  # samples, over which the noise's correlation is followed
+WHITE = np.eye(1, COLOUR_SPAN)[0]  # its correlation, by lag
 _NEGLIGIBLE = 1e-7  # of a noise filter's first tap
 
 
@@ -77,6 +79,12 @@ class Line:
         taps = self.pulse.taps(self.phase + late)
         taps[self.pulse.lead + 1 :][: self.feedback.size] -= self.feedback
         return taps
+
+
+def correlations_of(noise: Noise) -> Floats | None:
+    """By lag. Nothing, if it is white."""
+    colour = noise.colour(COLOUR_SPAN)
+    return None if colour is None else colour @ colour[0]
 
 
 def jitter_cells(edges: Floats, half: float) -> tuple[Floats, Floats, Floats]:

@@ -26,7 +26,7 @@ from isbench.systems.serdes.detectors.viterbi import MOST_BRANCHES, Viterbi
 from isbench.systems.serdes.eye import Eye
 from isbench.systems.serdes.histogram import wrong_symbols
 from isbench.systems.serdes.keys import Code, Jitter, code_of
-from isbench.systems.serdes.line import COLOUR_SPAN, Line, minimum_phase
+from isbench.systems.serdes.line import WHITE, Line, correlations_of, minimum_phase
 from isbench.systems.serdes.receiver import Receiver
 from isbench.systems.serdes.sequence import AnySequence, Sequence
 from isbench.systems.serdes.window import Window
@@ -62,11 +62,10 @@ class Pam(Receiver):
         alone = self.rx_ffe is None and not (self._spans_time or further.any())
         if alone or not isinstance(law, Gaussian):
             return law, taps
-        colour = noise.colour(COLOUR_SPAN)
-        correlations = None if colour is None else colour @ colour[0]
+        correlations = correlations_of(noise)
         if not further.any():
             return minimum_phase(law, taps, correlations)
-        own = np.eye(1, COLOUR_SPAN)[0] if correlations is None else correlations
+        own = WHITE if correlations is None else correlations
         products = law.sigma**2 * own + further
         return minimum_phase(
             Gaussian(math.sqrt(products[0]), law.centre), taps, products / products[0]
@@ -110,7 +109,7 @@ class Pam(Receiver):
         front = replace(
             line, pulse=pulse, limits=line.limits[:0], crosstalk=crosstalk, law=law, colour=colour
         )
-        rough = self.rounding + front.jitter_variance * np.eye(1, COLOUR_SPAN)[0]
+        rough = self.rounding + front.jitter_variance * WHITE
         law, colour = self._noise(noise, equalized.taps, equalized.further + rough)
         line = replace(
             line, jitter=Jitter(sinusoidal=line.jitter.sinusoidal), law=law, colour=colour

@@ -18,7 +18,7 @@ from isbench.systems.serdes.channels import Channels, check_signal
 from isbench.systems.serdes.converter import Adc
 from isbench.systems.serdes.fitting import fitted_taps
 from isbench.systems.serdes.keys import Ctle, FittedTaps, ReceiverTaps, TapLimits, Tune
-from isbench.systems.serdes.line import COLOUR_SPAN, feedback_of
+from isbench.systems.serdes.line import COLOUR_SPAN, WHITE, correlations_of, feedback_of
 from isbench.systems.serdes.pulse import Pulse
 
 
@@ -86,7 +86,7 @@ class Receiver(Channels):
     @property
     def rounding(self) -> Floats:
         """The autocorrelation of the converter's error, were it white noise."""
-        return np.eye(1, COLOUR_SPAN)[0] * (self.adc.step**2 / 12 if self.adc else 0.0)
+        return WHITE * (self.adc.step**2 / 12 if self.adc else 0.0)
 
     def equalized(self, noise: Noise) -> Equalized:
         """By the setting of least mean-square error."""
@@ -164,9 +164,8 @@ class Receiver(Channels):
     def _autocorrelation(self, noise: Noise) -> Floats:
         """Of `[noise]`, which enters just before `rx_ffe`."""
         law = self.noise_block(noise, 1).distribution
-        colour = None if self.rx_ffe is None else noise.colour(COLOUR_SPAN)
-        correlations = np.eye(1, COLOUR_SPAN)[0] if colour is None else colour @ colour[0]
-        return law.deviation**2 * correlations + law.mean**2
+        correlations = None if self.rx_ffe is None else correlations_of(noise)
+        return law.deviation**2 * (WHITE if correlations is None else correlations) + law.mean**2
 
     def _further(self, ctle: Ctle | None, pulse: Pulse) -> Floats:
         products = np.zeros(COLOUR_SPAN)

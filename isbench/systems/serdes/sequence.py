@@ -17,6 +17,7 @@ from isbench.systems.serdes.detectors.feedback import Feedback
 from isbench.systems.serdes.detectors.viterbi import Viterbi
 from isbench.systems.serdes.line import Line
 from isbench.systems.serdes.sampling import Sampling
+from isbench.systems.serdes.slicer import gray_bits
 from isbench.systems.serdes.window import Window
 
 Detector = TypeVar("Detector", bound=Feedback | Viterbi, covariant=True)
@@ -97,8 +98,7 @@ class Sequence(Generic[Detector]):
             earlier = self.sent(inputs[0], back=1)
             meant = (sent + earlier) % line.values.size
             got = (got + earlier - np.pad(errors[:, :-1], ((0, 0), (1, 0)))) % line.values.size
-        wrong = meant ^ got
-        return wrong ^ (wrong >> 1), errors
+        return gray_bits(meant ^ got), errors
 
 
 AnySequence = Sequence[Feedback | Viterbi]

@@ -10,6 +10,11 @@ from isbench.model.model import Outcome
 from isbench.noise.distribution import Distribution
 
 
+def gray_bits(levels: Ints) -> Ints:
+    """Of each level's number; and of two levels' exclusive or, the bits in which they differ."""
+    return levels ^ levels >> 1
+
+
 @dataclass(frozen=True, eq=False)
 class Slicer:
     """Region r lies between `edges[r]` and `edges[r + 1]`.
@@ -28,7 +33,7 @@ class Slicer:
         order = np.argsort(centres)
         rising = centres[order]
         edges = np.concatenate([[-np.inf], (rising[:-1] + rising[1:]) / 2, [np.inf]])
-        labels = order ^ (order >> 1)
+        labels = gray_bits(order)
         wrong_bits = np.bitwise_count(labels[:, None] ^ labels).astype(float)
         costs = wrong_bits / np.log2(centres.size) if gray else np.sign(wrong_bits)
         return cls(edges, costs, np.argsort(order)[sent], side)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from isbench.arrays import Floats, Ints
+from isbench.systems.serdes.slicer import gray_bits
 from isbench.systems.serdes.window import Window
 
 _ALL_KEPT, _THINNING = 24, 1.04  # periods before the end; and the ratio between those kept earlier
@@ -65,7 +66,7 @@ def counting_of(window: Window, owners: Ints, levels: int, precoding: bool) -> C
     """For the symbols of one codeword: [decision, bit]."""
     numbers, meant = dict[_Kind, int](), np.arange(levels)
     kinds = np.array([numbers.setdefault(kind, len(numbers)) for kind in _kinds(owners)])
-    flips = (meant ^ meant >> 1)[:, None] ^ (meant ^ meant >> 1)
+    flips = gray_bits(meant[:, None] ^ meant)
     parts = np.array(
         [sum((flips & k.mask(own) > 0) << at for at, own in enumerate(k.parts)) for k in numbers]
     )

@@ -8,13 +8,13 @@ from numpy.random import Generator
 
 from isbench.arrays import Floats, Ints
 from isbench.compiled.jit import borrowing, compiled
+from isbench.noise.gaussian import LOG_ROOT_TWO_PI
 from isbench.systems.serdes.bursts.tables import Tails, Taps, Timing
 
 _TINY = 1e-300
 _LEAST_RATIO = 1e-4  # of a symbol's chance to its likeliest rival's, for one decision's sake
 _GENTLE = 0.3  # tilt, below which a straight line does as well as an exponential
 _SWEEPS = 5  # in which the tilts of decisions that share noise come to agree
-_LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 
 
 class Aims(NamedTuple):
@@ -172,7 +172,7 @@ def _draw_jitter(
     cell, share = pick(chances, rng.random())
     width = timing.widths[cell]
     score = timing.lows[cell] + width * rng.random()
-    true = math.log(width) - score * score / 2 - _LOG_ROOT_TWO_PI if width else 0.0
+    true = math.log(width) - score * score / 2 - LOG_ROOT_TWO_PI if width else 0.0
     return cell, score, true + math.log(1 - abs(timing.signs[cell]) / 2) - math.log(share)
 
 

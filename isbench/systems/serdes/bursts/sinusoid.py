@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
-from isbench.arrays import Floats, Ints, log, normalized
+from isbench.arrays import Floats, Ints, drawn, log, normalized
 from isbench.systems.serdes.bursts.outlook import swings_of
 from isbench.systems.serdes.sequence import AnySequence
 
@@ -62,7 +62,7 @@ class Phases:
         )
         # The chain is rough at either peak, so the lesser one gets more than its due.
         chances = (1 - _EVEN) * (normalized(logs) + normalized(logs / 3)) / 2 + _EVEN / _CELLS
-        cells = (chances.cumsum(axis=1)[:, :-1] < rng.random((count, 1))).sum(axis=1)
+        cells = drawn(chances, rng.random(len(chances)))
         phases = (cells + rng.random(count)) / _CELLS
         weights = -np.log(_CELLS * chances[np.arange(count), cells])
         return phases, np.rint(phases * nodes).astype(np.intp) % nodes, weights

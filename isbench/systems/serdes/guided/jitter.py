@@ -3,11 +3,10 @@
 import numpy as np
 from numpy.random import Generator
 
-from isbench.arrays import Floats, log_sum_exp
+from isbench.arrays import Floats, drawn, log_sum_exp
 from isbench.noise.distribution import NORMAL_REACH
 from isbench.noise.gaussian import LOG_ROOT_TWO_PI
 from isbench.systems.serdes.guided.statistics import Goal, Statistics
-from isbench.systems.serdes.guided.symbols import drawn
 from isbench.systems.serdes.line import jitter_cells
 
 _HALF = np.concatenate([np.arange(0, 6, 0.5), np.arange(6, 14), np.linspace(14, NORMAL_REACH, 12)])

@@ -4,18 +4,12 @@ import numpy as np
 from numpy.random import Generator
 from scipy.special import ndtr
 
-from isbench.arrays import Floats, Ints, log, normalized
+from isbench.arrays import Floats, Ints, drawn, log, normalized
 from isbench.systems.serdes.bursts.tables import Trials
 from isbench.systems.serdes.detectors.feedback import Feedback
 from isbench.systems.serdes.guided.statistics import Statistics
 
 _LEAST_LIKE = 1e-3  # of a level that a slicer's error makes unlikely, but not impossible
-
-
-def drawn(chances: Floats, uniforms: Floats) -> Ints:
-    """An index along the last axis of the chances, for each uniform."""
-    sums = np.cumsum(chances, axis=-1)
-    return (sums[..., :-1] <= uniforms[..., None] * sums[..., -1:]).sum(axis=-1)
 
 
 class Symbols:

@@ -9,13 +9,13 @@ import numpy as np
 from numpy.random import Generator
 from scipy.special import log_ndtr, ndtr
 
-from isbench.arrays import Floats, Ints, normalized
+from isbench.arrays import Floats, Ints, drawn, normalized
 from isbench.systems.serdes.bursts.tables import Trials
 from isbench.systems.serdes.detectors.viterbi import Viterbi
 from isbench.systems.serdes.guided.aims import Aim, aims_of
 from isbench.systems.serdes.guided.jitter import Timing
 from isbench.systems.serdes.guided.statistics import Statistics
-from isbench.systems.serdes.guided.symbols import Symbols, drawn
+from isbench.systems.serdes.guided.symbols import Symbols
 
 _TRIES = 64
 _LEAST_LEAD = np.log(0.02)  # chance of beating an event's rivals, since that is only guessed
