@@ -23,11 +23,15 @@ def cells(point: Point) -> dict[str, str | Text]:
         shown["mean burst"] = f"{bursts['mean']:.3g}"
     if sets := point.details.get("sets"):
         shown["commonest sets"] = ", ".join(
-            f"({one['bits']},{one['unsatisfied']}) {100 * one['share']:.0f} %"
+            f"({one['bits']},{one['unsatisfied']}) {_percent(one['share'])}"
             for one in sets[:_SETS_SHOWN]
             if one is sets[0] or one["share"] >= 0.005
         )
     return shown
+
+
+def _percent(share: float) -> str:
+    return f"{100 * share:.0f} %" if share > 0.005 else "<1 %"
 
 
 def _other_text(other: Other) -> str | Text:
