@@ -12,7 +12,7 @@ from isbench.arrays import Floats, log_sum_exp
 from isbench.model.model import Model
 from isbench.model.space import Space
 from isbench.proposals.cloud import Cloud
-from isbench.spec import Rate, Spec
+from isbench.spec import Flag, Rate, Spec
 
 
 class Law(Protocol):
@@ -48,6 +48,7 @@ class Part(Spec):
 
     kind: str
     weight: Rate = 1.0
+    fringe: Flag | None = None  # it was added after the audit, for what the others seldom draw
 
     @abstractmethod
     def law(self, model: Model) -> Law:

@@ -24,12 +24,14 @@ _PARTICLES = 500  # if cooling found the whole rate. An island never shrinks: a 
 
 
 def rescaled(quieter: Quieter, model: Model) -> list[Part]:
-    """None at all unless each can be; nor after a shortcut, since that is as quick again."""
+    """None at all unless each can be; nor after a shortcut, since that is as quick again. The
+    fringe is measured afresh, so its parts stay behind, or they would pile up along the curve."""
     found = quieter.found
     if not found.parts or not (found.planned or (found.split and not found.split.barred)):
         return []
-    parts = [new for part in found.parts if (new := part.rescaled(quieter.louder, model))]
-    return parts if len(parts) == len(found.parts) else []
+    wanted = [part for part in found.parts if found.split or not part.fringe]
+    parts = [new for part in wanted if (new := part.rescaled(quieter.louder, model))]
+    return parts if len(parts) == len(wanted) else []
 
 
 def with_cooling(

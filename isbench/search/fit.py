@@ -113,7 +113,7 @@ class Fitter(Attempter):
         )
         if (part := self.race(wide or cloud, [])) is None:
             return False
-        law = part.law(self.space.model)
+        part, law = part.model_copy(update={"fringe": True}), part.law(self.space.model)
         variation = math.exp(min(log_heavy(law, cloud) - strays.log_mass, math.log(10 * POOR)))
         self.cover += Way(causes, strays.log_mass, variation, part, law, met_by="fringe")
         return True

@@ -72,7 +72,7 @@ class Route:
         # Unless all ways are kept and the noise has raised the rate, a brief audit has no ground.
         if not self._adopt(parts) or self.fitter.cover.log_rate < quieter.log_rate - 0.5:
             return None
-        if not self._passes(self.effort.carried):
+        if not self._passes(self.effort.carried, fringed=True):
             return None
         searched = self._finished("carried", quieter.found.planned or 0, self._power)
         least = max(searched.found.least or 0, quieter.found.least or 0) or None
@@ -219,8 +219,9 @@ class Route:
         self._count_if_under(_REST_OF_THE_ROUTE)
         return not matters(log_lost, fitter.cover, self.effort)
 
-    def _passes(self, probes: int) -> bool:
-        """A brief audit. What it finds joins the cover, for the whole route to go on from."""
+    def _passes(self, probes: int, fringed: bool = False) -> bool:
+        """A brief audit. What it finds joins the cover, for the whole route to go on from. Failures
+        that prove to be of a known way's fringe do no harm, if that is to be measured."""
         fitter = self.fitter
         if not fitter.cover.fitted or fitter.cover.variation == math.inf:
             fitter.cover = Cover()
@@ -228,7 +229,7 @@ class Route:
         audit = self.audit = Audit(self.space, self.effort.brief(probes))
         while (strays := audit.strays(fitter.cover)) is not None:
             audit.note(found := fitter.add(strays), fitter.cover)
-            if audit.owed or not found or not all(way.part for way in found):
+            if audit.owed or not (found or fringed) or not all(way.part for way in found):
                 return False
         return True
 

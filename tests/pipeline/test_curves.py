@@ -6,7 +6,10 @@ import isbench
 from benchmarks import exact
 from benchmarks.exact import Q
 from benchmarks.hard_cases import any_of
-from tests.support import CONFIGS, assert_agree, assert_right, numbers, shell
+from isbench.experiment.experiment import load
+from isbench.pipeline.curves import as_quieter
+from isbench.search import carry
+from tests.support import CONFIGS, ROOT, assert_agree, assert_right, numbers, shell
 
 SIGMAS = [0.03, 0.025, 0.02, 0.016]
 FADING = [CONFIGS / "python-fading.toml", f"--set=sweep={{'noise.noise.sigma' = {SIGMAS}}}"]
@@ -50,6 +53,19 @@ def test_a_broad_way_to_fail_that_louder_noise_brings_out_is_found():
     assert rates[-1][1] > rates[-1][0]
     for point, pair in zip(curve(fails, 81, sigmas), rates, strict=True):
         assert_right(point, any_of(*pair))
+
+
+def test_the_parts_for_a_fringe_are_not_carried():
+    stored = ROOT / "tests/fixtures/schema-1-fringe/fringe.json"
+    (point,) = isbench.read_result(stored).points
+    there, here = (
+        load(stored.with_suffix(".toml"), {"noise.noise.sigma": sigma}).settings(0).model()
+        for sigma in (0.02, 0.022)
+    )
+    quieter = as_quieter(point, there, here)
+    kept = [part.kind for part in quieter.found.parts if not part.fringe]
+    assert 0 < len(kept) < len(quieter.found.parts)
+    assert [part.kind for part in carry.rescaled(quieter, here)] == kept
 
 
 def test_with_stop_below_the_points_run_as_written():
