@@ -117,6 +117,14 @@ class Refiner:
             return self._measured(best.part, causes, rows)[0]
         return best
 
+    def adopted(self, part: Part, causes: Bools, variation: float) -> Way:
+        """As it is, while it does about as well as it did. Each fit to its own draws alone would
+        narrow it, and leave more of the rate in its fringe."""
+        rows = int(np.clip(AMPLE * (1 + variation), *self.effort.draws))
+        if variation and (way := self._measured(part, causes, rows)[0]).variation <= 2 * variation:
+            return way
+        return self.refined(part, causes, patient=False)
+
     def _measured(self, part: Part, causes: Bools, rows: int) -> tuple[Way, Measured]:
         law, cover = part.law(self.space.model), self.cover
         measured = measure(self.space, law, rows, causes, partial(_new_ground, cover, law))

@@ -70,7 +70,8 @@ class Route:
         if quieter.found.split:
             return carry.with_cooling(self.space, parts, quieter, self.search, self.effort)
         # Unless all ways are kept and the noise has raised the rate, a brief audit has no ground.
-        if not self._adopt(parts) or self.fitter.cover.log_rate < quieter.log_rate - 0.5:
+        whole = self._adopt(parts, quieter.found.variation or 0)
+        if not whole or self.fitter.cover.log_rate < quieter.log_rate - 0.5:
             return None
         if not self._passes(self.effort.carried, fringed=True):
             return None
@@ -203,12 +204,12 @@ class Route:
             return heating.easiest(self.space, self.effort.splitting, region, among, patient)
         return None
 
-    def _adopt(self, parts: list[Part]) -> bool:
+    def _adopt(self, parts: list[Part], variation: float = 0) -> bool:
         """Measures parts that were fitted elsewhere, the heaviest first, and improves them. Returns
         whether it has kept all that matter, since no audit has looked behind the others."""
         fitter, causes, log_lost = self.fitter, np.zeros(self.space.size, dtype=bool), -math.inf
         for part in sorted(parts, key=lambda part: -part.weight):
-            way = fitter.refined(part, causes, patient=False)
+            way = fitter.adopted(part, causes, variation)
             # A lesser part, such as a fringe's, is seldom measured well. The audit judges it.
             if way.variation == math.inf and -math.inf < way.log_mass < fitter.cover.log_rate:
                 way = replace(way, variation=POOR)
