@@ -34,6 +34,7 @@ class Found(Spec):
     stratum: Whole | None = None  # the worst one, where that was asked for
     confirmed: Flag | None = None  # to cover every way to fail
     variation: Real | None = None  # the relative variance of a decision, as the search saw it
+    fair_variation: Real | None = None  # the same by a fair sample: the least that a run reports
     missed: Real | None = None  # the share of the rate that the audit says may be missed
     planned: Count | None = None  # the decisions that the audit assumed
     least: Count | None = None  # the fewest with which its findings do no harm

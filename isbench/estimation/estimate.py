@@ -43,7 +43,7 @@ class Estimate:
     exact: bool = False  # nothing was left to chance
     lineages: float | None = None  # of a typical island, where the tally's rows are islands
     cooled_share: float | None = None  # of the rate, that they found
-    missed: float = 0.0  # share of the rate, that an audit could not rule out
+    least_error: float = 0.0  # relative, by what the search has seen and a run may miss
     needed: float = math.inf  # decisions in all, to meet the target: a forecast
     progress: tuple[RunSoFar, ...] = ()  # from which each run can go on
 

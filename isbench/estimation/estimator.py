@@ -56,6 +56,7 @@ class Plan:
     planned: int = 0  # and those that it assumed: they are made if the budget allows
     thorough: bool = False  # the search has looked for every way to fail
     missed: float = 0.0  # share of the rate, that the audit could not rule out
+    least_variation: float = 0.0  # of one decision, however even the weights of a run are
 
     @property
     def audited(self) -> bool:
@@ -117,7 +118,7 @@ class Estimator:
             findings,
             sampler.plain,
             sampler.exact,
-            missed=self.plan.missed,
+            least_error=max(self.plan.missed, math.sqrt(self.plan.least_variation / whole.rows)),
             needed=decisions if complete else max(needed, decisions),
             progress=tuple(progress),
         )

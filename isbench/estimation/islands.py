@@ -70,7 +70,7 @@ class IslandEstimator:
         needed = estimate.decisions * (
             1 if complete else max(islands * self.target.runs / count, 1)
         )
-        return replace(estimate, needed=needed, missed=self.missed, progress=tuple(runs))
+        return replace(estimate, needed=needed, least_error=self.missed, progress=tuple(runs))
 
     def _one_run(self, runs: list[RunSoFar], index: int, wanted: int | None) -> bool:
         """Takes one of the runs on in place. Returns whether it has met the target."""

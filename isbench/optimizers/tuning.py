@@ -1,5 +1,6 @@
 """The whole search at one point: from an experiment's tables to a sampler that is ready to run."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -89,8 +90,10 @@ class Tuned:
         if isinstance(draws, Islands):
             missed = found.missed or 0.0
             return IslandEstimator(draws, target, budget, stream, mapper, report, missed).run(begun)
-        decisions = found.least or 0, found.planned or 0
-        plan = Plan(found.variation, *decisions, bool(found.confirmed), found.missed or 0.0)
+        fair = found.fair_variation or 0.0
+        planned = max(found.planned or 0, math.ceil(fair * model.draws / target.precision**2))
+        sure = bool(found.confirmed), found.missed or 0.0, fair
+        plan = Plan(found.variation, found.least or 0, planned, *sure)
         return Estimator(draws, self.shares, target, budget, stream, mapper, report, plan).run(
             begun
         )

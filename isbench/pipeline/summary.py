@@ -31,7 +31,7 @@ def summarise(estimate: Estimate, confidence: float, search_decisions: int) -> d
     if estimate.binomial and relative_error < 1 / tally.rows:
         relative_error = 1 / tally.rows  # all errors: a count still cannot resolve less than one
     # However long the run, it is no surer than its audit.
-    wider = max(estimate.missed / relative_error, 1.0) if relative_error > 0 else 1.0
+    wider = max(estimate.least_error / relative_error, 1.0) if relative_error > 0 else 1.0
     relative_error *= wider
 
     def bounds(ends: intervals.Bounds) -> Bounds:

@@ -31,6 +31,7 @@ class Verdict:
     missed: float  # share of the rate
     decisions: float  # with which no more is missed than is tolerated; infinite if none will do
     strays: Start | None = None  # the missed failures, if the planned decisions will not do
+    variation: float | None = None  # of a draw, by a fair sample
 
 
 class Reach:
@@ -94,6 +95,12 @@ class Reach:
         done = sampler.run(self.space, path, None, start, self.effort.splitting, self.floor(0.1))
         verdicts = map(self.verdict, filter(None, [done.island.failures, start, earlier]))
         return max(verdicts, key=lambda verdict: verdict.missed)
+
+    def variation_by(self, fair: Start) -> float:
+        """Of a draw, as the mean weight of a fair sample shows it. That has the heavy failures in
+        their true share, which a run of the blend's own draws may not yet have met."""
+        log_weights = np.minimum(self.excess(fair.points), 0) + self.log_limit
+        return max(float(np.exp(log_weights - self.measured.log_rate).mean()) - 1, 0.0)
 
     def fair_sample(self, cover: Cover, cycles: int) -> Start:
         """The blend's own failures lack the very ones that it hardly draws. So each first tries

@@ -136,6 +136,7 @@ class Route:
             missed = reach.tolerated if cover.crowded else min(verdict.missed, reach.tolerated)
             found = self.family.found(reach.blend.parts).but(
                 variation=variation,
+                fair_variation=verdict.variation,
                 missed=missed,
                 planned=math.ceil(max(reach.planned, min(settled, ample))),
                 least=None if verdict.strays is None else math.ceil(verdict.decisions),
@@ -158,7 +159,7 @@ class Route:
             # A fringe that outlasts its part lies in many places, perhaps between the known ways.
             strays, between = verdict.strays, fair.points if mends % 2 else None
             if done or not strays or not fitter.add_fringe(strays, reach.bar, between):
-                return reach, verdict
+                return reach, replace(verdict, variation=reach.variation_by(fair))
         return None, Verdict(1.0, math.inf)
 
     def _reach(self, cover: Cover) -> Reach | None:
