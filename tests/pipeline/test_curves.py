@@ -55,6 +55,17 @@ def test_a_broad_way_to_fail_that_louder_noise_brings_out_is_found():
         assert_right(point, any_of(*pair))
 
 
+def test_a_run_is_no_surer_than_a_fair_sample_of_its_failures():
+    stored = ROOT / "tests/fixtures/schema-1-fringe/fringe.json"
+    biasing = isbench.read_result(stored).points[0].biasing
+    biasing["found"]["fair_variation"] = 100
+    keys = {"biasing": biasing, "target.precision": 0.02}
+    (point,) = isbench.run(stored.with_suffix(".toml"), keys).points
+    assert (point.status, point.decisions.search) == ("ok", 0)
+    assert point.decisions.estimate >= 100 / 0.02**2
+    assert point.standard_error / point.estimate >= 0.999 * (100 / point.decisions.estimate) ** 0.5
+
+
 def test_the_parts_for_a_fringe_are_not_carried():
     stored = ROOT / "tests/fixtures/schema-1-fringe/fringe.json"
     (point,) = isbench.read_result(stored).points

@@ -19,7 +19,9 @@ TALLY = Tally.of_batch(
 
 def spreads(missed):
     """The standard error, and the way to each end of each interval."""
-    fields = summarise(Estimate(TALLY, [TALLY], ROWS, True, lambda _: [], missed=missed), 0.95, 0)
+    fields = summarise(
+        Estimate(TALLY, [TALLY], ROWS, True, lambda _: [], least_error=missed), 0.95, 0
+    )
     assert fields["estimate"] == TALLY.mean
     found = fields["intervals"]
     ends = [end for one in (found.sectioned, found.poisson) for end in (one.low, one.high)]
