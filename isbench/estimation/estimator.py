@@ -98,6 +98,17 @@ class Estimator:
     def _runs(self) -> int:
         return 1 if self.sampler.exact else self.target.runs
 
+    @property
+    def _planned(self) -> int:
+        """The decisions that the search assumed, or that its least variation takes."""
+        precise = self.plan.least_variation * self.sampler.model.draws / self.target.precision**2
+        return max(self.plan.planned, math.ceil(precise))
+
+    @property
+    def _fewest(self) -> int:
+        """The decisions before which a run to a precision does not stop."""
+        return max(self.plan.least, self._planned)
+
     def _estimate(self, progress: list[RunSoFar], complete: bool) -> Estimate:
         runs = [run.tally for run in progress if run.tally]
         sampler, whole = self.sampler, reduce(add, runs)
@@ -140,7 +151,7 @@ class Estimator:
                 unsettled = tally.central[3] / tally.central[1] ** 2 / SETTLED_VARIANCE_OF_VARIANCE
                 rows = max(rows, SETTLED_EFFECTIVE_ERRORS * each, unsettled * tally.rows)
         rows = max(rows, tally.rows + pending)
-        return max(rows * self.sampler.model.draws, self.plan.least, self.plan.planned)
+        return max(rows * self.sampler.model.draws, self._fewest)
 
     def _one_run(self, runs: list[RunSoFar], index: int, rows: int | None) -> bool:
         """Takes one of the runs on in place. Returns whether it has met the target."""
@@ -184,7 +195,7 @@ class Estimator:
     def _wanted(self, run: RunSoFar) -> int:
         """The next round of a run to a precision, or zero to stop."""
         tally, precise_at = run.tally, run.precise_at
-        sections, least = self.target.sections, max(self.plan.least, self.plan.planned)
+        sections, least = self.target.sections, self._fewest
         if tally is None:
             rows = max(math.ceil(self.plan.first_round(self.target.precision)), 2 * sections)
         elif tally.total == 0:
@@ -210,7 +221,7 @@ class Estimator:
         doubtful = self.plan.thorough and diagnostics.findings(self.plan.audited)
         patience = _PATIENCE * precise_at
         if doubtful:  # a run that the search has lengthened meets larger weights than a short one
-            patience = max(_PATIENCE_IF_THOROUGH * precise_at, _PATIENCE * self.plan.planned)
+            patience = max(_PATIENCE_IF_THOROUGH * precise_at, _PATIENCE * self._planned)
             patience = max(patience, _AUDITED_PATIENCE * self.plan.audited)
         if tally.rows >= max(patience, _LEAST_PATIENCE):
             return 0

@@ -1,6 +1,5 @@
 """The whole search at one point: from an experiment's tables to a sampler that is ready to run."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -90,13 +89,16 @@ class Tuned:
         if isinstance(draws, Islands):
             missed = found.missed or 0.0
             return IslandEstimator(draws, target, budget, stream, mapper, report, missed).run(begun)
-        fair = found.fair_variation or 0.0
-        planned = max(found.planned or 0, math.ceil(fair * model.draws / target.precision**2))
-        sure = bool(found.confirmed), found.missed or 0.0, fair
-        plan = Plan(found.variation, found.least or 0, planned, *sure)
-        return Estimator(draws, self.shares, target, budget, stream, mapper, report, plan).run(
-            begun
+        plan = Plan(
+            variation=found.variation,
+            least=found.least or 0,
+            planned=found.planned or 0,
+            thorough=bool(found.confirmed),
+            missed=found.missed or 0.0,
+            least_variation=found.fair_variation or 0.0,
         )
+        estimator = Estimator(draws, self.shares, target, budget, stream, mapper, report, plan)
+        return estimator.run(begun)
 
     def draws(self, model: Model, sections: int = 2) -> Sampler | Islands:
         """Of the family's model, perhaps with a deadline. Refuses what does not fit it."""

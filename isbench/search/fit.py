@@ -107,11 +107,10 @@ class Fitter(Attempter):
         alike = np.arange(sites.count * self.cover.crowded)
         states = chains.mix(sites, alike, 2 * self.effort.cycles[0])
         causes = np.any([way.causes for way in self.cover.ways], axis=0)
-        cloud = chains.cloud(states, causes)
-        wide = others and cloud.beside(
-            Cloud.of(others, self.space, causes, cloud.count / len(others))
-        )
-        if (part := self.race(wide or cloud, [])) is None:
+        wide = cloud = chains.cloud(states, causes)
+        if others:
+            wide = cloud.beside(Cloud.of(others, self.space, causes, cloud.count / len(others)))
+        if (part := self.race(wide, [])) is None:
             return False
         part, law = part.model_copy(update={"fringe": True}), part.law(self.space.model)
         variation = math.exp(min(log_heavy(law, cloud) - strays.log_mass, math.log(10 * POOR)))

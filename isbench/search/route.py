@@ -157,7 +157,8 @@ class Route:
             verdict = reach.fringe(fair := reach.fair_sample(fitter.cover, cycles), strays)
             done = verdict.decisions < _REST_OF_THE_ROUTE or mends == self.effort.mends
             # A fringe that outlasts its part lies in many places, perhaps between the known ways.
-            strays, between = verdict.strays, fair.points if mends % 2 else None
+            between = fair.points if mends % 2 else None
+            strays = verdict.strays
             if done or not strays or not fitter.add_fringe(strays, reach.bar, between):
                 return reach, replace(verdict, variation=reach.variation_by(fair))
         return None, Verdict(1.0, math.inf)
