@@ -8,6 +8,7 @@ score that is only smooth gives a proposal that has yet to be audited.
 import math
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -30,7 +31,7 @@ from isbench.search.calculus import (
 from isbench.search.effort import Effort
 from isbench.search.planes import ByGradient
 from isbench.search.power import Power
-from isbench.search.ways import Cover, Way, measure
+from isbench.search.ways import Cover, Measured, Way, measure
 
 MOST_INPUTS = 100  # for second derivatives, which take half the square of that in calls
 _MOST_CALLS = 50_000  # for gradients, past which the whole route is the cheaper way
@@ -52,6 +53,13 @@ class Shortcut(NamedTuple):
     part: Part
     variation: float | None  # of a decision, if it is known
     audit: str | None = None  # what its probes have ruled out, if they are its whole audit
+    measured: Measured | None = None  # of its draws, if their weights alone do not give the rate
+
+    def way(self, space: Space) -> Way:
+        way = Way.known(self.part, space, self.variation or 0)
+        if self.measured is None:
+            return way
+        return replace(way, log_mass=self.measured.log_rate, log_score=self.measured.log_score)
 
 
 def by_derivatives(space: Space, effort: Effort) -> Shortcut | None:
@@ -184,11 +192,13 @@ def _peaks(space: Space, plain: Points) -> Shortcut | None:
         if depths[start] < np.inf and not _climb(space, points.normals[start], summits):
             return None
     part = _part(summits)
-    variation = measure(space, part.law(space.model), 80).variation
+    measured = measure(space, part.law(space.model), 80)
     # A system's own formula is smooth everywhere. A user's score may hide anything.
     audit = f"The score is smooth, and {climbs} climbs from loud noise led to no further peak."
-    found = Shortcut("peaks", part, variation, None if space.model.opaque else audit)
-    return found if variation < _MOST_VARIATION else None
+    found = Shortcut(
+        "peaks", part, measured.variation, None if space.model.opaque else audit, measured
+    )
+    return found if measured.variation < _MOST_VARIATION else None
 
 
 def _climb(space: Space, start: Floats, summits: list[_Summit]) -> bool:

@@ -38,7 +38,7 @@ from isbench.search.fit import Fitter
 from isbench.search.fringe import Reach, Verdict
 from isbench.search.hints.route import by_hints
 from isbench.search.refine import POOR
-from isbench.search.ways import Cover, Way
+from isbench.search.ways import Cover
 
 _EACH = 500  # effective failures of each way, since a poor fit's tail shows late
 _REST_OF_THE_ROUTE = 60_000  # decisions, about: for the audit and the estimate
@@ -86,7 +86,7 @@ class Route:
         if (short := by_derivatives(self.space, self.effort)) is None:
             return None
         if (audit := short.audit) is None:
-            self.fitter.cover += Way.known(short.part, self.space, short.variation or 0)
+            self.fitter.cover += short.way(self.space)
             # No fringe is measured here, and a chain would leave a failure for its known image.
             if not self._passes(self.effort.shortcut) or (self.audit and self.audit.met["images"]):
                 return None

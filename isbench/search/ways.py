@@ -118,7 +118,7 @@ class Way:
 
     @classmethod
     def known(cls, part: Part, space: Space, variation: float) -> "Way":
-        """For a part that draws little but failures, whose weights then give its mass."""
+        """For a part that draws little but failures of score 1, whose weights give its mass."""
         law = part.law(space.model)
         drawn = law.sample(next(space.batches(64)), space.rng)
         log_mass = -float(np.median(law.log_ratio(drawn)))

@@ -66,6 +66,16 @@ def test_no_formula_is_believed_past_a_second_way_to_fail(name):
         assert short is None or short.audit is None  # the latter then needs the audit's word
 
 
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(("inputs", "level"), [(2, 4), (4, 2.9)])
+def test_a_second_way_is_weighed_against_the_rate_of_a_smooth_score(inputs, level, seed):
+    def score(x):
+        return Q(9 - x[:, 0]) + 0.5 * (x[:, 1:].min(axis=1) > level)
+
+    found = python_point(score, 1 + inputs, "score", seed=seed)
+    assert_right(found, Q(9 / 2**0.5) + 0.5 * Q(level) ** inputs)
+
+
 @pytest.mark.parametrize("returns", ["margin", "score"])
 @pytest.mark.parametrize("faded", [1, 2])
 def test_a_deep_fade_in_few_inputs_is_found_beside_a_plane(faded, returns):
