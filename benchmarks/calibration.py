@@ -52,7 +52,9 @@ def forecast(points, precision):
     """The seconds of a run to that precision."""
 
     def of(point):
-        reached = point.standard_error / point.estimate if point.estimate else np.inf
+        if not point.estimate:
+            return np.inf
+        reached = point.standard_error / point.estimate
         return point.seconds.search + point.seconds.estimate * max(reached / precision, 1) ** 2
 
     return np.mean([of(point) for point in points])

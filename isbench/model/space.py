@@ -1,6 +1,7 @@
 """A model as a function of independent standard normals."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,11 +11,13 @@ from numpy.random import Generator
 
 from isbench.arrays import Bools, Floats, Ints
 from isbench.compiled.generator import QuickGenerator
+from isbench.errors import ModelError
 from isbench.model.model import Inputs, Model, Outcome
 from isbench.noise.distribution import NORMAL_REACH
 
 _MOST_ENTRIES = 2**20  # of a batch of points
 _WORTH_COMPILING = 1_000  # inputs
+_NUDGE = 1e-6  # standard deviations, at most
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,6 +104,24 @@ class Space:
         return outcome
 
     def at(self, normals: Floats) -> Points:
+        try:
+            return self._exactly_at(normals)
+        except ModelError:
+            with suppress(ModelError):
+                return self._around_ties(normals)
+            raise
+
+    def _around_ties(self, normals: Floats) -> Points:
+        """Patterns, clipping and deep fades make exact ties, such as a singular matrix, which noise
+        never does. A row that the model refuses gets the answer, if any, of one just beside it."""
+        if len(normals) > 1:
+            return Points.joined([self.at(half) for half in np.array_split(normals, 2)])
+        steps = _NUDGE * np.random.default_rng(0).random(self.size)
+        within = np.clip(normals, -NORMAL_REACH, NORMAL_REACH)
+        beside = self._exactly_at(within - np.copysign(steps, within))
+        return Points(normals, beside.log_scores, beside.margins)
+
+    def _exactly_at(self, normals: Floats) -> Points:
         if not len(normals):
             return Points(normals, np.empty(0), np.empty(0))
         outcome = self.outcome(self.inputs(normals))
