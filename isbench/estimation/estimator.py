@@ -195,15 +195,15 @@ class Estimator:
     def _wanted(self, run: RunSoFar) -> int:
         """The next round of a run to a precision, or zero to stop."""
         tally, precise_at = run.tally, run.precise_at
-        sections, least = self.target.sections, self._fewest
+        sections, draws = self.target.sections, self.sampler.model.draws
         if tally is None:
             rows = max(math.ceil(self.plan.first_round(self.target.precision)), 2 * sections)
         elif tally.total == 0:
             if tally.rows >= _HOPELESS and not self.sampler.plain:
                 return 0
             rows = 3 * tally.rows
-        elif self._precise(tally) and tally.rows * self.sampler.model.draws < least:
-            rows = math.ceil(least / self.sampler.model.draws) - tally.rows
+        elif self._precise(tally) and tally.rows * draws < self._fewest:
+            rows = math.ceil(self._fewest / draws) - tally.rows
         elif self._precise(tally):
             rows = self._to_settle(tally, precise_at)
         else:

@@ -8,7 +8,6 @@ score that is only smooth gives a proposal that has yet to be audited.
 import math
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -56,10 +55,11 @@ class Shortcut(NamedTuple):
     measured: Measured | None = None  # of its draws, if their weights alone do not give the rate
 
     def way(self, space: Space) -> Way:
-        way = Way.known(self.part, space, self.variation or 0)
-        if self.measured is None:
-            return way
-        return replace(way, log_mass=self.measured.log_rate, log_score=self.measured.log_score)
+        if (measured := self.measured) is None:
+            return Way.known(self.part, space, self.variation or 0)
+        causes, law = np.ones(space.size, dtype=bool), self.part.law(space.model)
+        log_rate, log_score = measured.log_rate, measured.log_score
+        return Way(causes, log_rate, measured.variation, self.part, law, log_score=log_score)
 
 
 def by_derivatives(space: Space, effort: Effort) -> Shortcut | None:

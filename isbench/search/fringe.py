@@ -31,7 +31,6 @@ class Verdict:
     missed: float  # share of the rate
     decisions: float  # with which no more is missed than is tolerated; infinite if none will do
     strays: Start | None = None  # the missed failures, if the planned decisions will not do
-    variation: float | None = None  # of a draw, by a fair sample
 
 
 class Reach:

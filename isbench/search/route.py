@@ -125,7 +125,7 @@ class Route:
         """The fringe, and cooling for what no part covers. A short run of uneven weights tends to
         be low, so the estimate takes up to `ample` decisions, if the search cost as many."""
         self.search.stage = "fringe"
-        reach, verdict = self._mended()
+        reach, verdict, fair_variation = self._mended()
         self._count_if_under(min(verdict.decisions, self.effort.cooling))
         searched = self._with_cooling(reach, verdict)
         if searched is None:
@@ -136,7 +136,7 @@ class Route:
             missed = reach.tolerated if cover.crowded else min(verdict.missed, reach.tolerated)
             found = self.family.found(reach.blend.parts).but(
                 variation=variation,
-                fair_variation=verdict.variation,
+                fair_variation=fair_variation,
                 missed=missed,
                 planned=math.ceil(max(reach.planned, min(settled, ample))),
                 least=None if verdict.strays is None else math.ceil(verdict.decisions),
@@ -146,8 +146,9 @@ class Route:
         found = searched.found.but(audit=audit, finest=finest)
         return replace(searched, found=found, curves=self._curves() | searched.curves)
 
-    def _mended(self) -> tuple[Reach | None, Verdict]:
-        """Parts are added for the fringe, unless more decisions are the cheaper way to meet it."""
+    def _mended(self) -> tuple[Reach | None, Verdict, float | None]:
+        """Parts are added for the fringe, unless more decisions are the cheaper way to meet it.
+        Last comes the variation of a draw, by a fair sample."""
         fitter, strays = self.fitter, None
         for mends in range(self.effort.mends + 1):
             if (reach := self._reach(fitter.cover)) is None:
@@ -160,8 +161,8 @@ class Route:
             between = fair.points if mends % 2 else None
             strays = verdict.strays
             if done or not strays or not fitter.add_fringe(strays, reach.bar, between):
-                return reach, replace(verdict, variation=reach.variation_by(fair))
-        return None, Verdict(1.0, math.inf)
+                return reach, verdict, reach.variation_by(fair)
+        return None, Verdict(1.0, math.inf), None
 
     def _reach(self, cover: Cover) -> Reach | None:
         blend = cover.blend
