@@ -17,7 +17,7 @@ from benchmarks.hard_cases import any_of
 from benchmarks.random_ways import APART, SHARING
 from benchmarks.runs import Table, calls, in_turn, rounded, seconds, tally_work, work_of
 
-FIRST_NUMBER, LINKS = 43_000, 300
+FIRST_NUMBER, LINKS = 70_000, 300
 TARGET = {"precision": 0.05, "max_decisions": 5_000_000, "max_seconds": 3_600}
 MOST_OUT = 4.5  # standard errors
 MOST_WRONG, LEAST_RIGHT = 1 / 300, 0.75
